@@ -89,7 +89,8 @@ impl<'a> Setting<'a> {
             skeleton.cut_off_misses(false);
             skeleton.simplify()?;
         }
-        let has_future = skeleton.choices().any(|choice| !choice.running.is_empty());
+        let has_future =
+            skeleton.may_redraw || skeleton.choices().any(|choice| !choice.running.is_empty());
         let relaxation = match has_future {
             true => SchedulerClass::NON_PROPHETIC,
             false => SchedulerClass::PROPHETIC,
@@ -126,6 +127,11 @@ impl<'a> Setting<'a> {
         match (self.question.subject, self.follower()) {
             (Subject::Class(observer), _)
                 if has_future && observer.class.future != Future::Hidden =>
+            {
+                Err("a mesh shows no scheduler the future".into())
+            }
+            (Subject::One(policy), _)
+                if self.skeleton.may_redraw && policy.observer().class.future != Future::Hidden =>
             {
                 Err("a mesh shows no scheduler the future".into())
             }

@@ -2,7 +2,8 @@
 
 use super::*;
 use crate::budget::Budget;
-use crate::numeric::Rational;
+use crate::model::law::Law;
+use crate::numeric::{Interval, Rational};
 use crate::property::Deadline;
 
 const BET: &str = "l -> win when x\nl -> lose when y\nr -> win when y\nr -> lose when x\n";
@@ -279,4 +280,24 @@ fn a_step_bound_lends_a_grid_no_witness_that_sees_more() {
         blind.lower() > 0.1 && blind.lower() < seeing.lower() - 1e-3,
         "{blind} against {seeing}"
     );
+}
+
+#[test]
+fn a_prophet_gains_from_drawing_a_delay_again() {
+    for law in ["uniform(0, 2)", "exponential(1)", "rayleigh(1)"] {
+        let text = format!(
+            "clock x ~ {law}\ninitial a\ngoal win\na -> b restart x\n[keep] b -> c\n\
+             [again] b -> c restart x\nc -> win when x\nproperty P=? [F<=1 goal]\n"
+        );
+        let model = model(&text);
+        let once = Law::new(&model.automaton.clocks()[0].distribution).cdf(Interval::ONE);
+        let twice = Bracket::non_negative(once * (Interval::point(2.0) - once));
+        let prophet = Observer::true_view(SchedulerClass::PROPHETIC);
+        for method in Method::all() {
+            let found = alone_within(&model, &prophet, None, &by(method), (3, 10_000_000));
+            for [max, _] in found.unwrap().into_iter() {
+                assert!(overlap(&max.bracket, &twice), "{law} by {method:?}");
+            }
+        }
+    }
 }

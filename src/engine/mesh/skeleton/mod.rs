@@ -158,6 +158,9 @@ pub(super) struct Skeleton {
     pub has_fixed_delays: bool,
     /// Choices that are no nodes any more. A witness must take their first option.
     pub settled: Vec<Node>,
+    /// Whether a choice that was dropped may be between keeping a delay and drawing another, which is none only for
+    /// schedulers that see no future.
+    pub may_redraw: bool,
     /// Whether a clock may expire without an edge that shows it.
     pub hides_expiries: bool,
     /// By clock, whether it may get an axis to itself although its age is tied to a fixed delay or to the time.

@@ -1,7 +1,7 @@
 //! Drops the nodes that only pass a run on, and the choices whose options all come to the same.
 
 use super::explore::{CONSTANTS, leading_to};
-use super::{Choice, Kind, Node, Skeleton};
+use super::{Age, Choice, Kind, Node, Running, Skeleton};
 use crate::graph::components::{is_cycle, strongly_connected};
 use crate::numeric::Interval;
 
@@ -26,6 +26,8 @@ impl Skeleton {
             node.redirect(&stand_in);
             if let Some(next) = node.only_successor() {
                 stand_in[number as usize] = next;
+                let mut running = node.choice().into_iter().flat_map(|own| &own.running);
+                self.may_redraw |= running.any(is_as_new);
                 let is_narrowed = |choice: &Choice| choice.options.len() < choice.enabled.len();
                 if node.choice().is_some_and(is_narrowed) {
                     self.settled.push(node.clone());
@@ -73,6 +75,11 @@ impl Skeleton {
             }
         }
     }
+}
+
+/// Whether a restart may leave the node's view of the clock as it is, and yet change its delay.
+fn is_as_new(running: &Running) -> bool {
+    running.delay.is_none() && !matches!(running.age, Age::Along { .. })
 }
 
 impl Node {

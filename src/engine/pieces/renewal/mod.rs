@@ -115,8 +115,8 @@ impl<'a> Renewal<'a> {
         epochs.values_before(&times.map(end).collect::<Vec<_>>())
     }
 
-    /// Every scheduler has this value.
-    fn ends(&self, value: Interval) -> (Vec<InnerEnd>, Vec<OuterEnd>) {
+    /// Every scheduler of the class `strongest` has this value.
+    fn ends(&self, value: Interval, strongest: SchedulerClass) -> (Vec<InnerEnd>, Vec<OuterEnd>) {
         let bracket = if value.lo == f64::INFINITY {
             Bracket::point(Extended::Infinite)
         } else {
@@ -138,7 +138,7 @@ impl<'a> Renewal<'a> {
         let outer = |direction| OuterEnd {
             direction,
             value: bracket.best(direction).clone(),
-            observer: observer(SchedulerClass::PROPHETIC),
+            observer: observer(strongest),
         };
         (
             Direction::BOTH.map(inner).into(),
@@ -191,9 +191,16 @@ impl Refinement for Renewal<'_> {
         };
         match values {
             Ok(values) => {
+                let strongest = match epochs.steps.may_redraw {
+                    true => SchedulerClass::NON_PROPHETIC,
+                    false => SchedulerClass::PROPHETIC,
+                };
                 let (last, earlier) = values.split_last().expect("the deadline has a value");
-                (attempt.inner, attempt.outer) = self.ends(*last);
-                let ends = earlier.iter().map(|&value| self.ends(value)).enumerate();
+                (attempt.inner, attempt.outer) = self.ends(*last, strongest);
+                let ends = earlier
+                    .iter()
+                    .map(|&value| self.ends(value, strongest))
+                    .enumerate();
                 let ends = ends.map(|(index, (inner, outer))| EarlierEnds {
                     index,
                     inner,

@@ -47,6 +47,9 @@ pub(super) struct Steps<'a> {
     setting: &'a Setting<'a>,
     known: FxHashMap<State, Outcomes>,
     depth: usize,
+    /// Whether a new or exponential clock runs at a choice. Keeping its delay and drawing another then have the
+    /// same outcome, but not for a scheduler that sees the delay.
+    pub may_redraw: bool,
 }
 
 impl<'a> Steps<'a> {
@@ -55,6 +58,7 @@ impl<'a> Steps<'a> {
             setting,
             known: FxHashMap::default(),
             depth: 0,
+            may_redraw: false,
         }
     }
 
@@ -103,6 +107,8 @@ impl<'a> Steps<'a> {
         self.depth += 1;
         for edge in facts.graph.edges(state.at).iter().filter(is_enabled) {
             let outcomes = self.after_edge(state, edge)?;
+            let is_as_new = state.fresh | state.running & self.setting.exponential;
+            self.may_redraw |= common.is_some() && is_as_new != 0;
             if *common.get_or_insert_with(|| Rc::clone(&outcomes)) != outcomes {
                 return Err(Stop::Refused);
             }

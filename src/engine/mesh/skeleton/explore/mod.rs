@@ -108,6 +108,7 @@ pub(in crate::engine::mesh) fn explore(
         root,
         horizon: horizon.time().cloned(),
         settled: Vec::new(),
+        may_redraw: false,
         is_strict: matches!(horizon, Horizon::Deadline(deadline) if deadline.strict),
         has_fixed_delays: clocks.natures.contains(&Nature::Atomic),
         hides_expiries: explorer.hides_expiries,
