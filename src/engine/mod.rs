@@ -4,29 +4,35 @@
 //! attempts. Each yields ends that hold with certainty, so the portfolio may keep the best of all attempts of
 //! all engines. A new engine is a folder here and a line in `registry`.
 
+mod attempt;
 pub(crate) mod markov;
 pub(crate) mod mesh;
+mod method;
 pub(crate) mod pieces;
 mod region;
 mod registry;
 mod remainder;
+pub(crate) mod renewal;
+mod skeleton;
 mod stall;
 #[cfg(test)]
 mod testing;
 
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
-pub(crate) use registry::{End, Engine, Exported, Method, Profile};
+pub(crate) use attempt::{Attempt, EarlierEnds, InnerEnd, Limit, OuterEnd};
+pub(crate) use method::Method;
+pub(crate) use registry::{End, Engine, EngineId, Exported, Profile};
 
 use crate::bracket::{Bracket, Direction};
 use crate::budget::{Budget, Halt};
 use crate::error::Error;
 use crate::mdp::solve::{Precision, Solver};
 use crate::model::{Automaton, Facts, LocationGraph, LocationId, blame_scheduler, timelock_error};
-use crate::numeric::{Extended, Rational};
+use crate::numeric::Rational;
 use crate::property::{Deadline, Property};
+use crate::scheduler::Policy;
 use crate::scheduler::class::Observer;
-use crate::scheduler::{Policy, Scheduler};
 
 /// The static analysis keeps tables by location and clock.
 const MOST_LOCATION_CLOCK_PAIRS: usize = 1 << 22;
@@ -115,71 +121,6 @@ impl<'a> LazyFacts<'a> {
         }
         Ok(self.get())
     }
-}
-
-/// The guaranteed value of one scheduler.
-#[derive(Clone, Debug)]
-pub(crate) struct InnerEnd {
-    pub direction: Direction,
-    pub value: Extended,
-    /// The weakest set known to hold the scheduler.
-    pub observer: Observer,
-    /// Present if the question wants it.
-    pub witness: Option<Arc<Scheduler>>,
-}
-
-/// A value that no scheduler of a set can beat.
-#[derive(Clone, Debug)]
-pub(crate) struct OuterEnd {
-    pub direction: Direction,
-    pub value: Extended,
-    /// The strongest set for which that is known. For `Subject::One` it is the policy's own.
-    pub observer: Observer,
-}
-
-/// The largest source of a bracket's width.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Limit {
-    /// The cells are too coarse, or the uniformisation rate is too low.
-    Grid,
-    /// The far tail of a law, or of the Poisson weights, was cut off.
-    Tail,
-    /// Runs with too many draws were cut off.
-    Draws,
-    /// The solver stopped before its bounds met.
-    Iteration,
-    /// The relaxation sees more than the class does, or the witness less.
-    Information,
-    /// Floating-point rounding.
-    Rounding,
-    /// The model has more locations than were explored.
-    Locations,
-    /// The number of simulated runs.
-    Runs,
-    /// The gap between a learned scheduler and the relaxation that was simulated.
-    Hindsight,
-}
-
-/// The outcome of one turn of an engine. Without ends, it is a pause.
-#[derive(Clone, Debug)]
-pub(crate) struct Attempt {
-    pub inner: Vec<InnerEnd>,
-    pub outer: Vec<OuterEnd>,
-    /// If the engine cuts time into equal cells.
-    pub discretisation: Option<Discretisation>,
-    pub states: u64,
-    /// Roughly the nanoseconds taken, but counted from the work done, so that results can be repeated.
-    pub work: u64,
-    pub limit: Limit,
-}
-
-/// Ends for one of the question's `earlier_times`, which is strict if the deadline is. They need no witness.
-#[derive(Clone, Debug)]
-pub(crate) struct EarlierEnds {
-    /// Into `Question::earlier_times`.
-    pub index: usize,
-    pub inner: Vec<InnerEnd>,
-    pub outer: Vec<OuterEnd>,
 }
 
 /// How an engine expects the width to fall on one question, from the best prospect to the worst.

@@ -1,8 +1,6 @@
 //! What an engine says of itself, and the list of all engines.
 
-use std::fmt;
-
-use super::{LazyFacts, Question, Started, Subject};
+use super::{LazyFacts, Method, Question, Started, Subject};
 use crate::bracket::Direction;
 use crate::budget::{Budget, Halt};
 use crate::mdp::RewardedMdp;
@@ -14,6 +12,7 @@ use crate::scheduler::class::Observer;
 const ENGINES: &[&dyn Engine] = &[
     &super::markov::MarkovEngine,
     &super::region::drawn::DrawnEngine,
+    &super::renewal::RenewalEngine,
     &super::pieces::PiecesEngine,
     &super::mesh::MeshEngine,
     &super::region::placed::PlacedEngine,
@@ -60,14 +59,7 @@ pub(crate) trait Engine: Sync {
 /// What an engine serves. It is never started on anything else.
 #[derive(Clone, Copy)]
 pub(crate) struct Profile {
-    /// The value of `--method` and of the JSON field.
-    pub name: &'static str,
-    /// Further values of `--method`, such as the names of the engines that it has replaced.
-    pub aliases: &'static [&'static str],
-    /// What people read after "by".
-    pub title: &'static str,
-    /// Its line in the help.
-    pub summary: &'static str,
+    pub method: Method,
     pub measures: fn(&Measure) -> bool,
     /// The sets of schedulers to start it for. Its ends still pass to the others by the order of classes.
     pub classes: fn(&Observer) -> bool,
@@ -80,18 +72,17 @@ pub(crate) struct Profile {
 }
 
 impl Profile {
-    /// A base for `..`: probabilities on automata with clocks, for every class, in floats.
-    pub const BASIC: Self = Self {
-        name: "",
-        aliases: &[],
-        title: "",
-        summary: "",
-        measures: |measure| matches!(measure, Measure::Probability),
-        classes: |_| true,
-        takes_rates: false,
-        can_be_exact: false,
-        finds_timelocks: false,
-    };
+    /// A base for `..`: every measure on automata with clocks, for every class, in floats.
+    pub const fn of(method: Method) -> Self {
+        Self {
+            method,
+            measures: |_| true,
+            classes: |_| true,
+            takes_rates: false,
+            can_be_exact: false,
+            finds_timelocks: false,
+        }
+    }
 }
 
 /// One end of a bracket.
@@ -112,35 +103,24 @@ pub(crate) enum Exported {
     Refused(String),
 }
 
-/// An engine of the list, as users choose it and results name it.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct Method(usize);
+/// An engine of the list.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct EngineId(usize);
 
-impl Method {
+impl EngineId {
     pub fn all() -> impl Iterator<Item = Self> + Clone {
         (0..ENGINES.len()).map(Self)
     }
 
-    /// By its name or an alias.
-    pub fn named(name: &str) -> Option<Self> {
-        Self::all().find(|method| method.name() == name || method.profile().aliases.contains(&name))
-    }
-
-    pub fn name(self) -> &'static str {
-        self.profile().name
+    pub fn get(self) -> &'static dyn Engine {
+        ENGINES[self.0]
     }
 
     pub fn profile(self) -> Profile {
-        self.engine().profile()
+        self.get().profile()
     }
 
-    pub fn engine(self) -> &'static dyn Engine {
-        ENGINES[self.0]
-    }
-}
-
-impl fmt::Debug for Method {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.pad(self.name())
+    pub fn method(self) -> Method {
+        self.profile().method
     }
 }

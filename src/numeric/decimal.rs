@@ -61,6 +61,13 @@ fn magnitude(value: &Rational) -> i32 {
     guess
 }
 
+/// A number with few decimals that is within a twentieth of `scale`, which keeps a witness's thresholds readable.
+pub(crate) fn short_decimal(value: f64, scale: f64) -> Rational {
+    let exponent = libm::log10(0.1 * scale).clamp(-300.0, 300.0).floor();
+    let unit = power_of_ten(exponent as i32);
+    (Rational::from_float(value).unwrap_or_default() / &unit).round() * unit
+}
+
 fn power_of_ten(exponent: i32) -> Rational {
     ratio(10, 1).pow(exponent)
 }

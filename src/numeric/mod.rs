@@ -3,6 +3,7 @@
 pub(crate) mod anderson;
 pub(crate) mod bernstein;
 pub(crate) mod chebyshev;
+pub(crate) mod collocation;
 pub(crate) mod decimal;
 mod exact;
 mod extended;
@@ -13,7 +14,7 @@ mod weight;
 pub(crate) use exact::Exact;
 pub(crate) use extended::Extended;
 pub(crate) use interval::Interval;
-pub(crate) use vector::{add_multiple, dot};
+pub(crate) use vector::{add_multiple, dot, vectorised};
 pub(crate) use weight::Weight;
 
 /// The relative error of one rounding, with a margin for the products of errors.

@@ -17,3 +17,22 @@ pub(crate) fn add_multiple(sum: &mut [f64], factor: f64, part: &[f64]) {
         .zip(part)
         .for_each(|(sum, part)| *sum += factor * part);
 }
+
+/// Evaluates an expression with the processor's widest vector instructions, which only code that is inlined into it
+/// gets. Operations are neither fused nor reordered, so every processor gives the same bits.
+macro_rules! vectorised {
+    ($call:expr) => {{
+        // A closure that could run twice is called through a shim, which is compiled without the instructions.
+        struct Once;
+        let once = Once;
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                let _used_up = once;
+                $call
+            },
+        )
+    }};
+}
+
+pub(crate) use vectorised;

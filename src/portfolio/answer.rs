@@ -109,7 +109,7 @@ impl Job<'_> {
             progress(&format!(
                 "{}: width {width:.1e} after {}{}, {} states",
                 worker.observer.class,
-                worker.origin.method.name(),
+                worker.origin.engine.method().name(),
                 cells.map_or(String::new(), |cells| format!(" at factor {}", cells.0)),
                 attempt.states
             ));

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::{Finding, Method};
+use super::Finding;
 use crate::bracket::{Bracket, Direction};
-use crate::engine::{Attempt, Discretisation, End, InnerEnd, Limit, OuterEnd};
+use crate::engine::{Attempt, Discretisation, End, EngineId, InnerEnd, Limit, OuterEnd};
 use crate::error::{Error, Result};
 use crate::numeric::Extended;
 use crate::scheduler::Scheduler;
@@ -14,7 +14,7 @@ use crate::scheduler::class::Observer;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Origin {
     pub worker: usize,
-    pub method: Method,
+    pub engine: EngineId,
 }
 
 /// The best end of one kind that was found for one set of schedulers.
@@ -165,7 +165,7 @@ impl BestBounds {
     pub fn finding(&self, observer: &Observer, direction: Direction) -> Result<Finding> {
         let bracket = self.bracket(observer, direction);
         let ends = self.ends(observer, direction);
-        let mut methods: Vec<_> = ends.map(|entry| entry.origin.method).collect();
+        let mut methods: Vec<_> = ends.map(|entry| entry.origin.engine.method()).collect();
         methods.dedup();
         if direction.prefers(bracket.worst(direction), bracket.best(direction)) {
             let inner = bracket.worst(direction).approximate();

@@ -44,7 +44,7 @@ impl Stage<'_> {
     /// Adds the warnings that the work on this stage calls for. Fails if the user forced an engine that refused.
     pub fn conclude(&self, refusals: &[Refusal], outcome: &mut Outcome) -> Result<()> {
         let job = self.job;
-        let is_refused = refusals.len() == self.methods.len();
+        let is_refused = refusals.len() == self.engines.len();
         if let ([only], Some(_)) = (refusals, job.settings.method) {
             let cause = format!("the method does not apply here: {}", only.reason);
             return Err(Error::new(cause).help("leave out --method"));
@@ -163,7 +163,7 @@ fn reasons(refusals: &[Refusal]) -> String {
     for Refusal { reason, .. } in refusals {
         let alike = refusals.iter().filter(|other| other.reason == *reason);
         let names: Vec<_> = alike
-            .map(|other| format!("`{}`", other.method.name()))
+            .map(|other| format!("`{}`", other.engine.method().name()))
             .collect();
         let line = format!("for {}, {reason}", names.join(" and "));
         if !lines.contains(&line) {

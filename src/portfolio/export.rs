@@ -54,7 +54,7 @@ fn build(job: &Job, end: End, direction: Direction) -> Result<FiniteModel, Halt>
         model: job.model,
         graph: &graph,
         facts: &facts,
-        methods: &Vec::from_iter(job.methods()),
+        engines: &Vec::from_iter(job.engines()),
         may_grow: false,
     };
     let question = stage.question(&job.targets[0], job.settings.precision);
@@ -106,18 +106,16 @@ impl<'a> Request<'a> {
         let refusal = |reason: &str| Error::new(format!("this model has no such MDP: {reason}"));
         let mut error = refusal("no method builds one for this property")
             .help("leave out --method, or export the outer end");
-        for &method in stage.methods {
-            let exported = match stage.admit(method) {
-                Ok(()) if !cells && !method.profile().takes_rates => {
+        for &engine in stage.engines {
+            let exported = match stage.admit(engine) {
+                Ok(()) if !cells && !engine.profile().takes_rates => {
                     let way_out = "add the cells per time unit, such as `--factor 4`";
                     error = Error::new("a finite MDP needs `--factor`").help(way_out);
                     continue;
                 }
-                Ok(()) => {
-                    method
-                        .engine()
-                        .finite_mdp(question, stage.facts, end, direction, budget)?
-                }
+                Ok(()) => engine
+                    .get()
+                    .finite_mdp(question, stage.facts, end, direction, budget)?,
                 Err(_) => Exported::NotOffered,
             };
             match exported {

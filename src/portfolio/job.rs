@@ -3,13 +3,14 @@
 
 use std::time::{Duration, Instant};
 
+use super::Settings;
 use super::best::{BestBounds, Scope};
 use super::objective::Objective;
 use super::selection::{Stage, relatives};
 use super::sharing::Portfolio;
-use super::{Method, Settings};
 use crate::bracket::{Bracket, Direction};
 use crate::budget::{Budget, Exhausted, Halt};
+use crate::engine::EngineId;
 use crate::engine::{Discretisation, LazyFacts, Subject};
 use crate::error::{Error, Result};
 use crate::mdp::solve::Precision;
@@ -107,9 +108,9 @@ impl<'a> Job<'a> {
     }
 
     /// The engines that the user allows.
-    pub fn methods(&self) -> impl Iterator<Item = Method> {
+    pub fn engines(&self) -> impl Iterator<Item = EngineId> {
         let forced = self.settings.method;
-        Method::all().filter(move |&method| forced.is_none_or(|forced| forced == method))
+        EngineId::all().filter(move |&engine| forced.is_none_or(|forced| forced == engine.method()))
     }
 
     pub fn budget(&self, outcome: &Outcome) -> &Budget {
@@ -161,7 +162,7 @@ impl<'a> Job<'a> {
             admitted => outcome.warnings.extend(admitted.err()),
         }
         if !self.solve_folded(outcome)? {
-            self.explore_and_solve(self.model, &Vec::from_iter(self.methods()), outcome)?;
+            self.explore_and_solve(self.model, &Vec::from_iter(self.engines()), outcome)?;
         }
         outcome.time += self.start.elapsed();
         Ok(())
@@ -174,14 +175,14 @@ impl<'a> Job<'a> {
         };
         let subject = self.subject(&self.targets[0]);
         let precision = self.settings.precision;
-        let takes_it = |method: &Method| method.engine().takes_folded(folded, subject, precision);
-        let methods: Vec<_> = self.methods().filter(takes_it).collect();
-        if methods.is_empty() {
+        let takes_it = |engine: &EngineId| engine.get().takes_folded(folded, subject, precision);
+        let engines: Vec<_> = self.engines().filter(takes_it).collect();
+        if engines.is_empty() {
             return Ok(false);
         }
         let scope = outcome.best.scope;
         let warnings = outcome.warnings.len();
-        self.explore_and_solve(folded, &methods, outcome)?;
+        self.explore_and_solve(folded, &engines, outcome)?;
         if outcome.exhausted.is_some() || self.is_answered(&outcome.best) {
             return Ok(true);
         }
@@ -197,7 +198,7 @@ impl<'a> Job<'a> {
     fn explore_and_solve(
         &self,
         model: &Model,
-        methods: &[Method],
+        engines: &[EngineId],
         outcome: &mut Outcome,
     ) -> Result<()> {
         let clocks = model.automaton.clocks().len();
@@ -228,7 +229,7 @@ impl<'a> Job<'a> {
                 model,
                 graph: &graph,
                 facts: &LazyFacts::new(&*model.automaton, &graph),
-                methods,
+                engines,
                 may_grow,
             };
             outcome.note_graph(&stage);
@@ -272,7 +273,7 @@ impl<'a> Job<'a> {
             ..self.clone()
         };
         let warnings = std::mem::take(&mut outcome.warnings);
-        job.explore_and_solve(&phased, stage.methods, outcome)?;
+        job.explore_and_solve(&phased, stage.engines, outcome)?;
         outcome.has_choices = Some(false);
         if !self.is_answered(&outcome.best) {
             outcome.warnings = warnings;

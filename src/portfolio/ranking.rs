@@ -147,7 +147,7 @@ impl Portfolio<'_> {
         } else {
             0
         };
-        let is_alike = |other: &&Worker| other.origin.method == worker.origin.method;
+        let is_alike = |other: &&Worker| other.origin.engine == worker.origin.engine;
         let others = self.workers.iter().filter(is_alike);
         let elsewhere = others.filter_map(Worker::first_work).min();
         start.max(worker.next_work()).max(elsewhere.unwrap_or(0))

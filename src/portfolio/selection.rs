@@ -1,9 +1,9 @@
 //! Which engines work for which classes on one graph of locations, and what they are asked.
 
-use super::Method;
 use super::best::BestBounds;
 use super::job::Job;
 use crate::budget::{Budget, Halt};
+use crate::engine::EngineId;
 use crate::engine::{Attempt, LazyFacts, Question, Started, Subject};
 use crate::mdp::solve::Precision;
 use crate::model::LocationGraph;
@@ -47,7 +47,7 @@ pub(super) struct Stage<'a> {
     pub model: &'a Model,
     pub graph: &'a LocationGraph,
     pub facts: &'a LazyFacts<'a>,
-    pub methods: &'a [Method],
+    pub engines: &'a [EngineId],
     /// Whether a larger graph follows if this one is too small.
     pub may_grow: bool,
 }
@@ -86,8 +86,8 @@ impl<'a> Stage<'a> {
     }
 
     /// Says why the engine's profile rules the question out for every class.
-    pub fn admit(&self, method: Method) -> Result<(), String> {
-        let profile = method.profile();
+    pub fn admit(&self, engine: EngineId) -> Result<(), String> {
+        let profile = engine.profile();
         let measure = &self.model.property.measure;
         if !(profile.measures)(measure) {
             return Err(format!("it does not compute {}", measure_name(measure)));
@@ -102,16 +102,16 @@ impl<'a> Stage<'a> {
 
     pub fn start(
         &self,
-        method: Method,
+        engine: EngineId,
         observer: &'a Observer,
         precision: Precision,
     ) -> Started<'a> {
         let precision = match precision {
-            Precision::Exact if !method.profile().can_be_exact => NEARLY_EXACT,
+            Precision::Exact if !engine.profile().can_be_exact => NEARLY_EXACT,
             precision => precision,
         };
-        method
-            .engine()
+        engine
+            .get()
             .start(self.question(observer, precision), self.facts)
     }
 
@@ -131,9 +131,9 @@ impl<'a> Stage<'a> {
                 discretisation: None,
                 ..self.question(observer, self.job.settings.precision)
             };
-            for method in Method::all() {
-                method
-                    .engine()
+            for engine in EngineId::all() {
+                engine
+                    .get()
                     .check_for_timelock(question, self.facts, budget)?;
             }
         }

@@ -2,13 +2,13 @@
 
 use std::time::{Duration, Instant};
 
-use super::Method;
 use super::best::{Origin, Scope};
 use super::job::Outcome;
 use super::ranking::Turn;
 use super::selection::Stage;
 use super::worker::{Phase, Worker};
 use crate::budget::{Budget, Exhausted, Halt};
+use crate::engine::EngineId;
 use crate::engine::{Attempt, Convergence, EarlierEnds, Limit};
 use crate::error::Result;
 use crate::mdp::solve::Precision;
@@ -30,7 +30,7 @@ type Refined = Result<Option<Attempt>, Halt>;
 
 /// An engine that does not apply, and why not.
 pub(super) struct Refusal {
-    pub method: Method,
+    pub engine: EngineId,
     pub reason: String,
 }
 
@@ -59,9 +59,9 @@ impl<'a> Portfolio<'a> {
         let is_one_value = outcome.best.scope == Scope::OneValue;
         let mut workers = Vec::new();
         let mut refusals = Vec::new();
-        for &method in stage.methods {
-            if let Err(reason) = stage.admit(method) {
-                refusals.push(Refusal { method, reason });
+        for &engine in stage.engines {
+            if let Err(reason) = stage.admit(engine) {
+                refusals.push(Refusal { engine, reason });
                 continue;
             }
             for observer in observers {
@@ -70,7 +70,7 @@ impl<'a> Portfolio<'a> {
                 let is_asked = is_one_value || stage.job.targets.iter().any(is_same);
                 let origin = Origin {
                     worker: outcome.workers,
-                    method,
+                    engine,
                 };
                 workers.push(Worker::new(
                     observer,
@@ -116,19 +116,19 @@ impl<'a> Portfolio<'a> {
 
     /// The first reason of each engine that has not started for any class.
     pub fn refusals(&self) -> Vec<Refusal> {
-        let has_started = |method| {
+        let has_started = |engine| {
             let mut workers = self.workers.iter();
-            workers.any(|worker| worker.origin.method == method && worker.convergence.is_some())
+            workers.any(|worker| worker.origin.engine == engine && worker.convergence.is_some())
         };
-        let first = |&method: &Method| {
+        let first = |&engine: &EngineId| {
             let refusal = self
                 .refusals
                 .iter()
-                .find(|refusal| refusal.method == method)?;
+                .find(|refusal| refusal.engine == engine)?;
             let reason = refusal.reason.clone();
-            (!has_started(method)).then_some(Refusal { method, reason })
+            (!has_started(engine)).then_some(Refusal { engine, reason })
         };
-        self.stage.methods.iter().filter_map(first).collect()
+        self.stage.engines.iter().filter_map(first).collect()
     }
 
     fn take(&mut self, turn: &Turn, waiting: &[Turn], outcome: &mut Outcome) -> Result<(), Halt> {
@@ -142,7 +142,7 @@ impl<'a> Portfolio<'a> {
             return Ok(());
         }
         let worker = &self.workers[turn.worker];
-        if !worker.origin.method.profile().finds_timelocks && !self.has_checked_for_timelock {
+        if !worker.origin.engine.profile().finds_timelocks && !self.has_checked_for_timelock {
             self.has_checked_for_timelock = true;
             if let Err(halt) = self.stage.check_for_timelock(worker.observer, &budget) {
                 return self.settle(turn, Err(halt), &budget, outcome);
@@ -182,37 +182,37 @@ impl<'a> Portfolio<'a> {
         let Worker {
             observer, origin, ..
         } = self.workers[index];
-        let method = origin.method;
+        let engine = origin.engine;
         if self.is_needless(&self.workers[index]) {
             return Phase::Done;
         }
-        let started = if outcome.has_choices == Some(false) || (method.profile().classes)(observer)
+        let started = if outcome.has_choices == Some(false) || (engine.profile().classes)(observer)
         {
-            self.stage.start(method, observer, self.precision)
+            self.stage.start(engine, observer, self.precision)
         } else {
             Err(format!("it does not serve the class `{}`", observer.class))
         };
         started.map(Phase::Running).unwrap_or_else(|reason| {
-            self.refusals.push(Refusal { method, reason });
+            self.refusals.push(Refusal { engine, reason });
             Phase::Done
         })
     }
 
     /// Whether others do all that this worker could.
     fn is_needless(&self, worker: &Worker) -> bool {
-        let method = worker.origin.method;
+        let engine = worker.origin.engine;
         let is_covered = |other: &Worker| {
             let covers = other
                 .refinement()
                 .is_some_and(|other| other.covers(worker.observer));
-            covers && other.origin.method == method && (other.is_asked || !worker.is_asked)
+            covers && other.origin.engine == engine && (other.is_asked || !worker.is_asked)
         };
         let is_exact_elsewhere = |other: &Worker| {
             other.observer == worker.observer
                 && other.convergence == Some(Convergence::Direct)
-                && other.origin.method.profile().can_be_exact
+                && other.origin.engine.profile().can_be_exact
         };
-        let cannot_finish = self.precision == Precision::Exact && !method.profile().can_be_exact;
+        let cannot_finish = self.precision == Precision::Exact && !engine.profile().can_be_exact;
         self.workers.iter().any(is_covered)
             || cannot_finish && self.workers.iter().any(is_exact_elsewhere)
     }

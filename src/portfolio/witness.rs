@@ -6,9 +6,9 @@
 
 use std::time::Duration;
 
-use super::Method;
 use super::job::Job;
 use crate::budget::{Budget, Halt};
+use crate::engine::EngineId;
 use crate::engine::{LazyFacts, Question, Subject};
 use crate::model::LocationGraph;
 use crate::scheduler::class::Observer;
@@ -85,7 +85,7 @@ impl Job<'_> {
             wants_witness: false,
         };
         let facts = LazyFacts::new(automaton, graph);
-        let check = |method: Method| method.engine().check_for_timelock(question, &facts, budget);
-        Method::all().any(|method| matches!(check(method), Err(Halt::Invalid(_))))
+        let check = |engine: EngineId| engine.get().check_for_timelock(question, &facts, budget);
+        EngineId::all().any(|engine| matches!(check(engine), Err(Halt::Invalid(_))))
     }
 }

@@ -107,7 +107,7 @@ impl<'a> Worker<'a> {
 
     /// The logarithm of the work after which it may reach the precision alone. It only ranks workers.
     pub fn prospect(&self, open: &[Direction], precision: Precision) -> f64 {
-        let can_finish = precision != Precision::Exact || self.origin.method.profile().can_be_exact;
+        let can_finish = precision != Precision::Exact || self.origin.engine.profile().can_be_exact;
         let promised = match self.convergence {
             Some(Convergence::Direct) if can_finish => 8.0,
             Some(Convergence::Fast) if can_finish => 2.0,

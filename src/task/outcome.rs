@@ -92,7 +92,11 @@ impl Method {
 
     /// Every method.
     pub fn all() -> impl Iterator<Item = Self> {
-        engine::Method::all().map(Some).chain([None]).map(Self)
+        engine::Method::ALL
+            .into_iter()
+            .map(Some)
+            .chain([None])
+            .map(Self)
     }
 
     /// Those that gave a finding's ends.
@@ -108,19 +112,18 @@ impl Method {
 
     /// Further names that `parse` takes, such as those of the methods that it has replaced.
     pub fn aliases(self) -> &'static [&'static str] {
-        self.0.map_or(&[], |method| method.profile().aliases)
+        &[]
     }
 
     /// One line on how it works and what it suits.
     pub fn summary(self) -> &'static str {
         let of_simulation =
             "A learned scheduler against hindsight, on a model of any size; needs --confidence";
-        self.0
-            .map_or(of_simulation, |method| method.profile().summary)
+        self.0.map_or(of_simulation, engine::Method::summary)
     }
 
     pub(crate) fn title(self) -> &'static str {
-        self.0.map_or(self.name(), |method| method.profile().title)
+        self.0.map_or(self.name(), engine::Method::title)
     }
 }
 

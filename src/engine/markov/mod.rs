@@ -31,8 +31,8 @@ use renewal::Renewal;
 use unbounded::Cache;
 
 use super::{
-    Attempt, Convergence, EarlierEnds, End, Engine, Exported, LazyFacts, Limit, Profile, Question,
-    Refinement, Started, Subject,
+    Attempt, Convergence, EarlierEnds, End, Engine, Exported, LazyFacts, Limit, Method, Profile,
+    Question, Refinement, Started, Subject,
 };
 use crate::bracket::{Bracket, Direction};
 use crate::budget::{Budget, Exhausted, Halt};
@@ -53,14 +53,10 @@ pub(crate) struct MarkovEngine;
 impl Engine for MarkovEngine {
     fn profile(&self) -> Profile {
         Profile {
-            name: "markov",
-            title: "Markov analysis of the exponential clocks",
-            summary: "Exponential clocks without discretisation",
-            measures: |_| true,
             takes_rates: true,
             can_be_exact: true,
             finds_timelocks: true,
-            ..Profile::BASIC
+            ..Profile::of(Method::Markov)
         }
     }
 

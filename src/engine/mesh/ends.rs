@@ -7,11 +7,11 @@ use super::grid::{Hazards, LOWER, UPPER};
 use super::problem::{Outcome, Problem};
 use super::region::Region;
 use super::setting::Setting;
-use super::skeleton::{Fate, Node, TIME};
 use super::verify::Pick;
 use super::witness::{Picked, Witnesses, situation_of};
 use crate::bracket::{Bracket, Direction};
 use crate::budget::{Budget, Exhausted};
+use crate::engine::skeleton::{Fate, Node, TIME};
 use crate::engine::{Attempt, EarlierEnds, InnerEnd, Limit, OuterEnd, Subject};
 use crate::numeric::{Extended, Rational, ratio};
 use crate::property::Measure;
@@ -82,7 +82,7 @@ impl Side {
             return Ok(true);
         }
         let mut known = own.iter().map(|own| own.1.width()).fold(0.0, f64::max);
-        if setting.slides {
+        if setting.skeleton.slides {
             known = f64::INFINITY;
         }
         let inner = self.problem.direction.map(inner_end);
@@ -166,7 +166,7 @@ impl Report<'_> {
     fn outer_observer(&self) -> Observer {
         match self.setting.question.subject {
             Subject::One(policy) => policy.observer().clone(),
-            Subject::Class(_) => self.setting.relaxation.clone(),
+            Subject::Class(_) => self.setting.skeleton.relaxation(),
         }
     }
 
@@ -197,7 +197,7 @@ impl Report<'_> {
             return Vec::new();
         };
         let mut slabs = vec![(None, 0)];
-        if self.setting.slides {
+        if self.setting.skeleton.slides {
             let (cuts, horizon) = (&problem.cuts[TIME], &problem.skeleton.axes[TIME].length);
             let times = self.setting.question.earlier_times.iter().enumerate();
             let starts = times.map(|(index, time)| (Some(index), cuts.index_of(&(horizon - time))));

@@ -2,8 +2,8 @@
 
 use super::propose::Slab;
 use super::region::Region;
-use super::skeleton::{Axis, Choice, Clocks, Skeleton};
 use super::verify::Part;
+use crate::engine::skeleton::{Axis, Choice, Clocks, Skeleton};
 use crate::model::{Automaton, ClockId, LocationGraph};
 use crate::numeric::{Interval, Rational};
 use crate::scheduler::{Comparison, Decision, Policy, Quantity, Sight, Signs};

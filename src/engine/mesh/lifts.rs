@@ -7,8 +7,8 @@ use std::sync::{Mutex, MutexGuard};
 
 use super::grid::tensor::Tensor;
 use super::grid::{Cells, Grid, Layout, Scheme, UPPER};
-use super::skeleton::{Cause, Event, MOST_AXES};
 use super::verify::Defect;
+use crate::engine::skeleton::{Cause, Event, MOST_AXES};
 
 /// A lift is this many times the plain proposal's defect on its own side, and on the worse side.
 const OWN_SIDE: f64 = 1.15;

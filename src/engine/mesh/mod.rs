@@ -14,7 +14,6 @@ mod propose;
 mod refine;
 mod region;
 mod setting;
-mod skeleton;
 #[cfg(test)]
 mod tests;
 mod verify;
@@ -22,8 +21,8 @@ mod visits;
 mod witness;
 
 use super::{
-    Attempt, Convergence, EarlierEnds, Engine, LazyFacts, Limit, Profile, Question, Refinement,
-    Started,
+    Attempt, Convergence, EarlierEnds, Engine, LazyFacts, Limit, Method, Profile, Question,
+    Refinement, Started,
 };
 use crate::bracket::{Bracket, Direction};
 use crate::budget::{Budget, Halt};
@@ -37,13 +36,7 @@ pub(crate) struct MeshEngine;
 
 impl Engine for MeshEngine {
     fn profile(&self) -> Profile {
-        Profile {
-            name: "mesh",
-            title: "a mesh for each clock",
-            summary: "A mesh for each clock, for any laws on any time scales",
-            measures: |_| true,
-            ..Profile::BASIC
-        }
+        Profile::of(Method::Mesh)
     }
 
     fn start<'a>(&self, question: Question<'a>, facts: &'a LazyFacts<'a>) -> Started<'a> {
@@ -97,14 +90,7 @@ impl Refinement for Mesh<'_> {
         open: &[(Direction, Bracket)],
         budget: &Budget,
     ) -> Result<Option<Attempt>, Halt> {
-        let mut attempt = Attempt {
-            inner: Vec::new(),
-            outer: Vec::new(),
-            discretisation: None,
-            states: 0,
-            work: 0,
-            limit: Limit::Grid,
-        };
+        let mut attempt = Attempt::new(0, Limit::Grid);
         self.earlier.clear();
         let mut has_tried = false;
         for side in &mut self.sides {

@@ -11,9 +11,9 @@ use super::grid::tensor::{Tensor, largest};
 use super::grid::{Fields, Grid, LOWER, UPPER};
 use super::lifts::AllLifts;
 use super::propose::{Chooser, Slab, Tolerance};
-use super::skeleton::{Kind, Stage};
 use super::verify::{Defect, Pick, Strays};
 use crate::budget::{Budget, Exhausted};
+use crate::engine::skeleton::{Kind, Stage};
 use crate::numeric::Interval;
 
 /// How often a stage's lifts are raised in one slab, and how often a proof starts over after that was not enough.

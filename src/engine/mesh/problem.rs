@@ -5,12 +5,12 @@ use super::pass::{Passes, Proof, Survey};
 use super::propose::{Chooser, Tolerance};
 use super::refine::{Errors, Size, refine};
 use super::setting::Setting;
-use super::skeleton::{Fate, Skeleton, Stages, TIME};
 use super::verify::Strays;
 use super::visits::Visits;
 use crate::bracket::Direction;
 use crate::budget::{Budget, Exhausted};
 use crate::engine::Limit;
+use crate::engine::skeleton::{Fate, Skeleton, Stages, TIME};
 use crate::engine::stall::Stall;
 use crate::mdp::solve::Precision;
 use crate::property::Measure;
@@ -344,7 +344,7 @@ fn first_cuts(setting: &Setting, skeleton: &Skeleton) -> Vec<Cuts> {
     for (number, axis) in skeleton.axes.iter().enumerate() {
         let follower = setting.follower();
         let mut forced = follower.map_or(Vec::new(), |own| own.thresholds(axis, number == TIME));
-        if number == TIME && setting.slides {
+        if number == TIME && setting.skeleton.slides {
             let earlier = setting.question.earlier_times.iter();
             forced.extend(earlier.map(|time| &axis.length - time));
         }

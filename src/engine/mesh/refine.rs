@@ -5,9 +5,9 @@ use std::collections::BinaryHeap;
 use super::grid::{Cuts, Grid, LOWER, Layout, UPPER};
 use super::lifts::{Lattice, first_need};
 use super::pass::Survey;
-use super::skeleton::{Skeleton, TIME};
 use super::verify::Defect;
 use super::visits::Visits;
+use crate::engine::skeleton::{Skeleton, TIME};
 use crate::numeric::Rational;
 
 /// What each half of a cell is expected to keep of its error, and the half at an anchor.

@@ -3,8 +3,8 @@
 use num_traits::{Signed, Zero};
 
 use super::grid::{Cells, Cuts};
-use super::skeleton::{Age, Clocks, Node, Running, Skeleton, TIME};
 use super::verify::Part;
+use crate::engine::skeleton::{Age, Clocks, Node, Running, Skeleton, TIME};
 use crate::model::ClockId;
 use crate::numeric::{Rational, ratio};
 use crate::scheduler::{Quantity, Signs};

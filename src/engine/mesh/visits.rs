@@ -4,8 +4,8 @@
 //! clocks with piecewise linear densities, so that a defect times a box's visits is what it costs.
 
 use super::grid::{Cells, Closure, Grid, Link};
-use super::skeleton::{Cause, Kind, MOST_AXES, Mode, Stage};
 use crate::budget::{Budget, Exhausted};
+use crate::engine::skeleton::{Cause, Kind, MOST_AXES, Mode, Stage};
 
 /// Of the sweeps through a stage with cycles. Rare goals need the first few however little is left.
 const SWEEPS: std::ops::Range<usize> = 20..120;

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::region::{Reading, Region};
-use super::skeleton::{Age, Choice, TIME};
 use crate::budget::{Budget, Exhausted};
+use crate::engine::skeleton::{Age, Choice, TIME};
 use crate::model::{LocationGraph, LocationId};
 use crate::numeric::{Rational, ratio};
 use crate::scheduler::building::situation::{rule, situation};

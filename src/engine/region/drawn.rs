@@ -15,8 +15,8 @@ use super::{
 use crate::bracket::{Bracket, Direction};
 use crate::budget::{Budget, Halt};
 use crate::engine::{
-    Attempt, Convergence, End, Engine, Exported, LazyFacts, Profile, Question, Refinement, Started,
-    Subject,
+    Attempt, Convergence, End, Engine, Exported, LazyFacts, Method, Profile, Question, Refinement,
+    Started, Subject,
 };
 use crate::mdp::RewardedMdp;
 use crate::mdp::solve::{Precision, Unknown};
@@ -47,12 +47,8 @@ pub(crate) struct DrawnEngine;
 impl Engine for DrawnEngine {
     fn profile(&self) -> Profile {
         Profile {
-            name: "drawn",
-            title: "drawn phases",
-            summary: "The region graph with drawn phases, which can be exact",
-            measures: |_| true,
             can_be_exact: true,
-            ..Profile::BASIC
+            ..Profile::of(Method::Drawn)
         }
     }
 

@@ -10,8 +10,8 @@ use super::{Chooser, ObservationFunction, Phases, Resolution, Role};
 use crate::bracket::{Bracket, Direction};
 use crate::budget::{Budget, Halt};
 use crate::engine::{
-    Attempt, Convergence, End, Engine, Exported, LazyFacts, Profile, Question, Refinement, Started,
-    Subject,
+    Attempt, Convergence, End, Engine, Exported, LazyFacts, Method, Profile, Question, Refinement,
+    Started, Subject,
 };
 use crate::graph::components::strongly_connected;
 use crate::mdp::{Mdp, RewardedMdp, StateId};
@@ -30,13 +30,7 @@ pub(crate) struct PlacedEngine;
 
 impl Engine for PlacedEngine {
     fn profile(&self) -> Profile {
-        Profile {
-            name: "placed",
-            title: "placed phases",
-            summary: "The region graph with placed phases, of first order, for every model",
-            measures: |_| true,
-            ..Profile::BASIC
-        }
+        Profile::of(Method::Placed)
     }
 
     fn start<'a>(&self, question: Question<'a>, facts: &'a LazyFacts<'a>) -> Started<'a> {

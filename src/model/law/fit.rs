@@ -5,7 +5,7 @@
 
 use super::Law;
 use crate::numeric::chebyshev::{Kind, interpolate};
-use crate::numeric::{Interval, Rational, add_multiple, bernstein, ratio};
+use crate::numeric::{Interval, Rational, add_multiple, approximate, bernstein, ratio};
 
 /// After this many parts of a cell, the bounds so far are taken as they are.
 const MOST_PARTS: usize = 300;
@@ -50,17 +50,7 @@ impl Law {
         degree: usize,
         tolerance: impl Fn(f64) -> f64,
     ) -> Fit {
-        let radius = (to - from) / ratio(2, 1);
-        let (middle, is_smooth) = (from + &radius, self.is_smooth_on(from, to));
-        let line = [&middle, &radius].map(Interval::around);
-        let target = Target {
-            law: self,
-            curve,
-            middle,
-            radius,
-            line,
-            is_smooth,
-        };
+        let target = Target::new(self, curve, from, to);
         let mass = self.mass(from, to).enclosure();
         let regular = target.model(-1.0, 1.0, 2).is_some();
         let exact = (self.smooth.is_empty() && regular)
@@ -115,9 +105,45 @@ impl Law {
             imbalance: (curve == Curve::Density && !regular).then_some(imbalance),
         }
     }
+
+    /// Bounds the integral over a cell of the density's distance from a polynomial, which is given like a fit: times
+    /// the cell's length, and in powers of a variable that runs from -1 to 1.
+    pub fn distance(&self, from: &Rational, to: &Rational, powers: &[f64], negligible: f64) -> f64 {
+        Target::new(self, Curve::Density, from, to).error(powers, negligible)
+    }
+
+    /// Roughly a smooth density and its slope. Both are 0 outside its support.
+    pub fn rough_density(&self, x: f64) -> [f64; 2] {
+        let mut sum = [0.0; 2];
+        if x <= approximate(&self.onset)
+            || self.end.as_ref().is_some_and(|end| x >= approximate(end))
+        {
+            return sum;
+        }
+        for (share, family) in &self.smooth {
+            let series = family.series(Interval::point(x) - self.offset, Interval::ONE, 2);
+            for (sum, term) in sum.iter_mut().zip(series.unwrap_or_default()) {
+                *sum += share.middle() * term.middle();
+            }
+        }
+        sum
+    }
 }
 
-impl Target<'_> {
+impl<'a> Target<'a> {
+    fn new(law: &'a Law, curve: Curve, from: &Rational, to: &Rational) -> Self {
+        let radius = (to - from) / ratio(2, 1);
+        let middle = from + &radius;
+        Self {
+            law,
+            curve,
+            line: [&middle, &radius].map(Interval::around),
+            middle,
+            radius,
+            is_smooth: law.is_smooth_on(from, to),
+        }
+    }
+
     fn place(&self, u: f64) -> Rational {
         &self.middle + &self.radius * Rational::from_float(u).unwrap_or_default()
     }

@@ -293,10 +293,16 @@ fn a_prophet_gains_from_drawing_a_delay_again() {
         let once = Law::new(&model.automaton.clocks()[0].distribution).cdf(Interval::ONE);
         let twice = Bracket::non_negative(once * (Interval::point(2.0) - once));
         let prophet = Observer::true_view(SchedulerClass::PROPHETIC);
-        for method in Method::all() {
-            let found = alone_within(&model, &prophet, None, &by(method), (3, 10_000_000));
+        for engine in EngineId::all() {
+            let found = alone_within(
+                &model,
+                &prophet,
+                None,
+                (engine, &Settings::default()),
+                (3, 10_000_000),
+            );
             for [max, _] in found.unwrap().into_iter() {
-                assert!(overlap(&max.bracket, &twice), "{law} by {method:?}");
+                assert!(overlap(&max.bracket, &twice), "{law} by {engine:?}");
             }
         }
     }

@@ -9,7 +9,7 @@ mod suite;
 use super::*;
 use crate::bracket::Bracket;
 use crate::budget::{Budget, Halt};
-use crate::engine::LazyFacts;
+use crate::engine::{EngineId, LazyFacts};
 use crate::mdp::solve::Precision;
 use crate::numeric::ratio;
 use crate::parse::{ReadOptions, parse_model, parse_scheduler};
@@ -70,31 +70,30 @@ fn seeds(usual: u64) -> std::ops::Range<u64> {
     first..first + count
 }
 
-/// The maximum and the minimum by the forced engine alone, which borrows nothing from other classes. It stops
+/// The maximum and the minimum by one engine alone, which borrows nothing from other classes. It stops
 /// after so many attempts or so much work. `None` if it does not apply.
 fn alone_within(
     model: &Model,
     observer: &Observer,
     policy: Option<&Policy>,
-    settings: &Settings,
+    (engine, settings): (EngineId, &Settings),
     (attempts, most_work): (usize, u64),
 ) -> Result<Option<[Finding; 2]>, Halt> {
     let budget = Budget::unlimited().with_allowance(most_work);
     let job = Job::new(model, settings, std::slice::from_ref(observer), policy);
     let graph = model.explore(usize::MAX, &budget)?;
     let facts = LazyFacts::new(&*model.automaton, &graph);
-    let method = settings.method.unwrap();
     let stage = selection::Stage {
         job: &job,
         model,
         graph: &graph,
         facts: &facts,
-        methods: &[method],
+        engines: &[engine],
         may_grow: false,
     };
-    let is_served = stage.admit(method).is_ok() && (method.profile().classes)(observer);
+    let is_served = stage.admit(engine).is_ok() && (engine.profile().classes)(observer);
     let Some(Ok(mut refinement)) =
-        is_served.then(|| stage.start(method, observer, settings.precision))
+        is_served.then(|| stage.start(engine, observer, settings.precision))
     else {
         return Ok(None);
     };
@@ -117,7 +116,7 @@ fn alone_within(
             attempt.inner.clear();
         }
         stage.translate(&mut attempt, observer, &budget);
-        best.record(&attempt, best::Origin { worker: 0, method }, observer);
+        best.record(&attempt, best::Origin { worker: 0, engine }, observer);
     }
     let finding = |side| {
         best.finding(observer, side)

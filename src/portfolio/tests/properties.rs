@@ -31,9 +31,16 @@ fn deadline(seed: u64) -> Option<Deadline> {
 
 /// The first attempts of one method for one class, which borrow nothing from other classes.
 fn alone(model: &Model, observer: &Observer, settings: &Settings, attempts: usize) -> [Finding; 2] {
-    alone_within(model, observer, None, settings, (attempts, u64::MAX))
-        .unwrap()
-        .unwrap()
+    let engine = EngineId::all().find(|engine| Some(engine.method()) == settings.method);
+    alone_within(
+        model,
+        observer,
+        None,
+        (engine.unwrap(), settings),
+        (attempts, u64::MAX),
+    )
+    .unwrap()
+    .unwrap()
 }
 
 /// Three classes, which change with the seed so that six seeds try all.

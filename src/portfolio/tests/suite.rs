@@ -48,9 +48,8 @@ fn case(kind: &Kind, seed: u64) -> (String, Model) {
     (text, model)
 }
 
-fn settings(method: Method) -> Settings {
+fn settings() -> Settings {
     Settings {
-        method: Some(method),
         precision: Precision::Absolute(1e-3),
         wants_witness: true,
         ..Settings::default()
@@ -78,13 +77,13 @@ fn check_witness(model: &Model, finding: &Finding, seed: u64, context: &str) {
         simulated.lower - bias <= value.upper() && value.lower() <= simulated.upper + bias
     };
     assert!(meets_simulation(bracket), "{context}: {simulated:?}");
-    for method in Method::all() {
+    for engine in EngineId::all() {
         let limits = (usize::MAX, WORK / 4);
         let Some([value, _]) = alone_within(
             model,
             policy.observer(),
             Some(&policy),
-            &settings(method),
+            (engine, &settings()),
             limits,
         )
         .expect(&context) else {
@@ -92,7 +91,7 @@ fn check_witness(model: &Model, finding: &Finding, seed: u64, context: &str) {
         };
         let value = value.bracket;
         let context = format!(
-            "{context}\nevaluated by {method:?}: [{}, {}]",
+            "{context}\nevaluated by {engine:?}: [{}, {}]",
             value.lower(),
             value.upper()
         );
@@ -115,15 +114,15 @@ fn check(kind: Kind, usual_seeds: u64) {
             continue;
         }
         let observer = Observer::true_view(class);
-        let mut earlier: Vec<(Method, [Finding; 2])> = Vec::new();
-        for method in Method::all() {
+        let mut earlier: Vec<(EngineId, [Finding; 2])> = Vec::new();
+        for engine in EngineId::all() {
             let context = format!(
-                "seed {seed}, {} for {class} by {method:?}\n{text}",
+                "seed {seed}, {} for {class} by {engine:?}\n{text}",
                 kind.formula
             );
             let limits = (usize::MAX, WORK);
-            let Some(found) =
-                alone_within(&model, &observer, None, &settings(method), limits).expect(&context)
+            let Some(found) = alone_within(&model, &observer, None, (engine, &settings()), limits)
+                .expect(&context)
             else {
                 continue;
             };
@@ -136,14 +135,14 @@ fn check(kind: Kind, usual_seeds: u64) {
                     );
                 }
                 if finding.bracket.spread() < 0.25 {
-                    informative.insert(method);
+                    informative.insert(engine);
                 }
             }
             let side = (seed as usize / 2 + earlier.len()) % 2;
             if !found[side].methods.is_empty() {
                 check_witness(&model, &found[side], seed, &context);
             }
-            earlier.push((method, found));
+            earlier.push((engine, found));
         }
     }
     assert!(

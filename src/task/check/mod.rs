@@ -284,5 +284,5 @@ fn quantity_of(model: &Model) -> Quantity {
 /// Whether only rounding keeps the ends apart.
 fn is_a_fraction(finding: &Finding) -> bool {
     let mut methods = finding.methods.iter();
-    finding.bracket.width() < 1e-12 && methods.all(|method| method.profile().can_be_exact)
+    finding.bracket.width() < 1e-12 && methods.all(|method| method.can_be_exact())
 }

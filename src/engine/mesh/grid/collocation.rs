@@ -7,6 +7,7 @@ use nalgebra::{Complex, DMatrix};
 
 use super::scheme::Scheme;
 use super::tensor::{Map, Row, WIDEST};
+use crate::numeric::collocation::diagonalised;
 
 /// What fixes the value at the right end of a cell.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -89,22 +90,4 @@ fn parts(matrix: &DMatrix<Complex<f64>>) -> [Map; 2] {
         Map::new(count, count, |input, output| matrix[(output, input)].re),
         Map::new(count, count, |input, output| matrix[(output, input)].im),
     ]
-}
-
-/// The eigenvalues and eigenvectors, by substitution in Schur's form.
-fn diagonalised(matrix: DMatrix<Complex<f64>>) -> (Vec<Complex<f64>>, DMatrix<Complex<f64>>) {
-    let count = matrix.nrows();
-    let mut vectors = DMatrix::identity(count, count);
-    let schur = matrix.clone().try_schur(f64::EPSILON, 1000);
-    let (basis, triangle) = schur.map_or((vectors.clone(), matrix), |schur| schur.unpack());
-    for column in 0..count {
-        for row in (0..column).rev() {
-            let later = row + 1..=column;
-            let sum: Complex<f64> = later
-                .map(|k| triangle[(row, k)] * vectors[(k, column)])
-                .sum();
-            vectors[(row, column)] = sum / (triangle[(column, column)] - triangle[(row, row)]);
-        }
-    }
-    (triangle.diagonal().as_slice().into(), basis * vectors)
 }

@@ -4,9 +4,10 @@
 use num_traits::Zero;
 
 use super::hazard::near_hazard;
-use crate::engine::mesh::skeleton::{Axis, Clocks, Member, Nature};
+use crate::engine::skeleton::{Axis, Clocks, Member, Nature};
 use crate::model::law::Law;
-use crate::numeric::{Interval, Rational, approximate, ratio};
+use crate::numeric::decimal::short_decimal;
+use crate::numeric::{Interval, Rational, approximate};
 
 /// In the first mesh, a hazard rate may be off by this much over the time that a run stays in the cell.
 const FIRST_MISFIT: f64 = 0.01;
@@ -157,11 +158,4 @@ fn is_smooth_enough(law: &Law, from: &Rational, to: &Rational, degree: usize) ->
     let beyond: f64 = (series.0[degree..].iter().map(|own| own.magnitude())).sum();
     let least_rate = series.at(-1.0).min(series.at(1.0)).max(0.0);
     beyond <= FIRST_MISFIT * least_rate.max(1.0 / (to - from))
-}
-
-/// A number with few decimals that is within a twentieth of `scale`, which keeps a witness's thresholds readable.
-pub(in crate::engine::mesh) fn short_decimal(value: f64, scale: f64) -> Rational {
-    let exponent = libm::log10(0.1 * scale).clamp(-300.0, 300.0).floor();
-    let unit = ratio(10, 1).pow(exponent as i32);
-    (Rational::from_float(value).unwrap_or_default() / &unit).round() * unit
 }

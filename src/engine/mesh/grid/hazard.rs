@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::scheme::Scheme;
 use super::tensor::{Row, WIDEST};
 use crate::budget::{Budget, Exhausted};
-use crate::engine::mesh::skeleton::Clocks;
+use crate::engine::skeleton::Clocks;
 use crate::model::ClockId;
 use crate::model::law::Law;
 use crate::numeric::chebyshev::Series;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::{Collocation, Grid, Hazard};
-use crate::engine::mesh::skeleton::{Kind, MOST_AXES, Node, TIME};
+use crate::engine::skeleton::{Kind, MOST_AXES, Node, TIME};
 
 /// A box, by the number of its cell on each slot's axis.
 pub(in crate::engine::mesh) type Cells = [usize; MOST_AXES];

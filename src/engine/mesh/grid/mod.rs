@@ -17,11 +17,13 @@ use std::sync::{Arc, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
 use rustc_hash::FxHashMap;
 
-use super::skeleton::{Cause, Clocks, Kind, Member, Mode, Nature, ONE, Skeleton, Stages, TIME};
 use crate::budget::{Budget, Exhausted};
+use crate::engine::skeleton::{
+    Cause, Clocks, Kind, Member, Mode, Nature, ONE, Skeleton, Stages, TIME,
+};
 use crate::numeric::{Interval, approximate};
 pub(super) use collocation::{Closure, Collocation};
-pub(super) use cuts::{Cuts, short_decimal};
+pub(super) use cuts::Cuts;
 use hazard::Stretch;
 pub(super) use hazard::{Hazard, Hazards, Linear};
 pub(super) use layout::{Cells, Layout, Link};

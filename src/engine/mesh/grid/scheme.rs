@@ -7,9 +7,10 @@
 use std::f64::consts::PI;
 
 use super::tensor::{Along, Map, Tensor, largest, size};
-use crate::engine::mesh::skeleton::MOST_AXES;
+use crate::engine::skeleton::MOST_AXES;
 use crate::numeric::Interval;
 use crate::numeric::chebyshev::Series;
+use crate::numeric::collocation::{radau_nodes, slope};
 
 pub(in crate::engine::mesh) struct Scheme {
     /// The nodes on an axis: one more than the degree.
@@ -70,8 +71,8 @@ impl Enclosed {
 impl Scheme {
     pub fn new(degree: usize, most_axes: usize) -> Self {
         let side = degree + 1;
-        let inner = (1..degree).map(|index| radau_node(degree, index));
-        let nodes: Vec<f64> = [-1.0].into_iter().chain(inner).chain([1.0]).collect();
+        let mut nodes = radau_nodes(degree);
+        nodes.push(1.0);
         let lagrange: Vec<_> = (0..side).map(|own| Series::lagrange(&nodes, own)).collect();
         let half = |shift: f64| {
             let line = Series::exactly(&[shift, 0.5]);
@@ -225,40 +226,10 @@ fn face_places(side: usize, axes: usize) -> Vec<Vec<u32>> {
     faces
 }
 
-/// The slope of the Lagrange polynomial of the node `own`, at the node `at`.
-fn slope(nodes: &[f64], own: usize, at: usize) -> Interval {
-    let gap = |a: usize, b: usize| Interval::point(nodes[a]) - Interval::point(nodes[b]);
-    let others = (0..nodes.len()).filter(|&other| other != own && other != at);
-    if own == at {
-        others.fold(Interval::ZERO, |sum, other| {
-            sum + Interval::ONE / gap(own, other)
-        })
-    } else {
-        others.fold(Interval::ONE / gap(own, at), |product, other| {
-            product * gap(at, other) / gap(own, other)
-        })
-    }
-}
-
 /// By Ehlich and Zeller, a polynomial of degree 7 exceeds its values at 65 Chebyshev points by less than 2%. The
 /// rest of the margin covers the rounding many times over.
 fn lebesgue(lagrange: &[Series]) -> f64 {
     let sum = |x: f64| lagrange.iter().map(|own| own.at(x).abs()).sum::<f64>();
     let points = (0..=64).map(|index| libm::cos(PI * f64::from(index) / 64.0));
     1.05 * points.map(sum).fold(0.0, f64::max)
-}
-
-/// By Newton's method on the sum of two Legendre polynomials.
-fn radau_node(degree: usize, index: usize) -> f64 {
-    let mut x = -libm::cos(2.0 * PI * index as f64 / (2 * degree - 1) as f64);
-    for _ in 0..8 {
-        let mut lower = 1.0;
-        let mut upper = x;
-        for n in (1..degree).map(|n| n as f64) {
-            let next = ((2.0 * n + 1.0) * x * upper - n * lower) / (n + 1.0);
-            lower = std::mem::replace(&mut upper, next);
-        }
-        x -= (1.0 - x) / degree as f64 * (lower + upper) / (lower - upper);
-    }
-    x
 }

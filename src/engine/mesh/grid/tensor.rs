@@ -1,9 +1,8 @@
 //! Dense arrays with a few entries on each of a few axes, the last axis running fastest.
 //!
-//! The kernels are compiled for each size, and pick the processor's vector instructions at run time. They use no
-//! fused operations and keep the order of each sum, so every processor gives the same bits.
+//! The kernels are compiled for each size, and pick the processor's vector instructions at run time.
 
-use pulp::Arch;
+use crate::numeric::vectorised;
 
 /// The most entries on an axis.
 pub(in crate::engine::mesh) const WIDEST: usize = 8;
@@ -57,22 +56,6 @@ macro_rules! sized {
             _ => vectorised!($kernel::<WIDEST, WIDEST> $arguments),
         }
     };
-}
-
-struct Once;
-
-macro_rules! vectorised {
-    ($call:expr) => {{
-        // A closure that could run twice is called through a shim, which is compiled without the instructions.
-        let once = Once;
-        Arch::new().dispatch(
-            #[inline(always)]
-            || {
-                let _used_up = once;
-                $call
-            },
-        )
-    }};
 }
 
 impl Tensor {

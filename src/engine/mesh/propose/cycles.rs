@@ -4,7 +4,7 @@
 use super::Slab;
 use crate::budget::Exhausted;
 use crate::engine::mesh::grid::tensor::largest;
-use crate::engine::mesh::skeleton::Stage;
+use crate::engine::skeleton::Stage;
 use crate::numeric::add_multiple;
 use crate::numeric::anderson::Anderson;
 

@@ -11,9 +11,9 @@ use super::follow::Follower;
 use super::grid::tensor::Tensor;
 use super::grid::{Field, Fields, Grid};
 use super::lifts::AllLifts;
-use super::skeleton::{Choice, Kind, Stage};
 use crate::bracket::Direction;
 use crate::budget::{Budget, Exhausted};
+use crate::engine::skeleton::{Choice, Kind, Stage};
 use crate::numeric::{Interval, add_multiple};
 pub(super) use cycles::Tolerance;
 

@@ -5,7 +5,7 @@ use crate::budget::Exhausted;
 use crate::engine::mesh::grid::tensor::Tensor;
 use crate::engine::mesh::grid::{Cells, Closure, Field, Layout};
 use crate::engine::mesh::lifts::Lifts;
-use crate::engine::mesh::skeleton::{Cause, Mode};
+use crate::engine::skeleton::{Cause, Mode};
 use crate::numeric::add_multiple;
 
 #[derive(Default)]

@@ -7,16 +7,15 @@ use super::super::grid::{Cuts, Fields, Grid, Hazards, LOWER, Scheme, UPPER};
 use super::super::pass::Passes;
 use super::super::propose::{Chooser, Slab, Tolerance};
 use super::super::setting::Setting;
-use super::super::skeleton::{Clocks, Horizon, Kind, Node, Skeleton, explore};
 use super::super::start;
 use super::super::verify::{Defect, Strays};
 use super::asking;
 use crate::bracket::Direction;
 use crate::budget::Budget;
 use crate::engine::Subject;
+use crate::engine::skeleton::{Kind, Node, Skeleton, Style};
 use crate::engine::testing::{Case, race};
 use crate::numeric::{Rational, approximate, ratio};
-use crate::property::Rewards;
 use crate::scheduler::class::{Observer, SchedulerClass};
 
 const TOLERANCE: Tolerance = Tolerance {
@@ -45,15 +44,11 @@ impl Coarse {
         let observer = Observer::true_view(observer);
         self.case.ask(Subject::Class(&observer), |question, facts| {
             let measure = &question.property.measure;
-            let tabulate = |own| Rewards::tabulate(own, question.automaton, facts.graph, &budget);
-            let rewards = measure.reward().map(|own| tabulate(own).unwrap());
-            let clocks = Clocks::new(facts, rewards.as_ref(), None, self.tail_mass).unwrap();
-            let horizon = question
-                .deadline
-                .map_or(Horizon::Unbounded, Horizon::Deadline);
-            let earnings = (measure, rewards.as_ref());
-            let mut skeleton: Skeleton = explore(facts, &clocks, earnings, horizon, false).unwrap();
-            skeleton.simplify().unwrap();
+            let style = Style {
+                tail_mass: self.tail_mass,
+                ..Style::PLAIN
+            };
+            let (skeleton, clocks) = Skeleton::new(&question, facts, style).unwrap();
             let cuts = |axis| Cuts::first(axis, &clocks, self.cut.clone(), None);
             let cuts: Vec<Cuts> = skeleton.axes.iter().map(cuts).collect();
             let (stages, scheme) = (skeleton.stages(), Scheme::new(2, skeleton.most_axes()));

@@ -6,7 +6,7 @@
 use super::padded;
 use crate::engine::mesh::grid::Scheme;
 use crate::engine::mesh::grid::tensor::{Tensor, size};
-use crate::engine::mesh::skeleton::MOST_AXES;
+use crate::engine::skeleton::MOST_AXES;
 use crate::numeric::Interval;
 
 /// A bound is good enough within this factor of a value that is attained.

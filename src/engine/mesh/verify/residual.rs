@@ -15,7 +15,7 @@ use crate::budget::Exhausted;
 use crate::engine::mesh::grid::tensor::{Row, Tensor, WIDEST, largest, size};
 use crate::engine::mesh::grid::{Cells, Field, Layout};
 use crate::engine::mesh::propose::Slab;
-use crate::engine::mesh::skeleton::{Cause, MOST_AXES, Mode};
+use crate::engine::skeleton::{Cause, MOST_AXES, Mode};
 use crate::numeric::{Interval, add_multiple};
 
 /// By how much a box fails to prove a lower bound, and an upper one. It proves it if both are at most 0.

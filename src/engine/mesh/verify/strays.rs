@@ -7,7 +7,7 @@
 
 use super::padded;
 use crate::engine::mesh::grid::{Grid, UPPER};
-use crate::engine::mesh::skeleton::{Cause, Clocks, Kind};
+use crate::engine::skeleton::{Cause, Clocks, Kind};
 use crate::model::ClockId;
 use crate::numeric::{Interval, approximate};
 use crate::property::Measure;

@@ -7,7 +7,7 @@ use crate::budget::Exhausted;
 use crate::engine::mesh::grid::tensor::{Tensor, largest};
 use crate::engine::mesh::grid::{Cells, Field, LOWER, UPPER};
 use crate::engine::mesh::propose::{Chooser, Slab};
-use crate::engine::mesh::skeleton::Kind;
+use crate::engine::skeleton::Kind;
 use crate::numeric::{Interval, add_multiple};
 
 /// The options that a witness may take on a part of a box.

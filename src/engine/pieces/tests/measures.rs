@@ -4,7 +4,7 @@ use std::f64::consts::{E, PI};
 
 use super::start as grid;
 use crate::bracket::Direction;
-use crate::engine::pieces::renewal::tests::start as renewal;
+use crate::engine::renewal::tests::start as renewal;
 use crate::engine::testing::{Case, Found, Start};
 
 const BOTH_WAYS: [Start; 2] = [grid, renewal];

@@ -1,20 +1,15 @@
 mod measures;
 
-use super::grid::Grid;
+use super::start;
 use crate::bracket::{Bracket, Direction};
 use crate::budget::Budget;
+use crate::engine::Subject;
 use crate::engine::testing::{Case, race};
-use crate::engine::{Question, Started, Subject};
 use crate::mdp::solve::Precision;
-use crate::model::Facts;
 use crate::numeric::ratio;
 use crate::parse::random_model::{Laws, RandomModel};
 use crate::scheduler::class::{Observer, SchedulerClass};
 use crate::simulation::estimate;
-
-pub(super) fn start<'a>(question: Question<'a>, facts: &'a Facts<'a>) -> Started<'a> {
-    Grid::start(question, facts)
-}
 
 #[test]
 fn renewals_are_counted_to_twelve_digits() {

@@ -4,6 +4,7 @@
 //! mode. What is continuous in a state is its position on a few *axes*: the time, and one for each group of clocks
 //! whose ages differ by known amounts.
 
+mod build;
 mod clocks;
 mod explore;
 mod fate;
@@ -13,8 +14,8 @@ mod stages;
 
 use crate::model::{ClockId, LocationId};
 use crate::numeric::{Interval, Rational};
+pub(super) use build::Style;
 pub(super) use clocks::{Clocks, Nature};
-pub(super) use explore::{Horizon, explore};
 pub(super) use fate::Fate;
 pub(super) use stages::{Stage, Stages};
 
@@ -153,7 +154,9 @@ pub(super) struct Skeleton {
     pub root: usize,
     /// The time at which every run has ended.
     pub horizon: Option<Rational>,
-    /// Whether a fixed delay that ends just then is late.
+    /// Whether runs may start at any time, so that the values at later times are those for earlier deadlines.
+    pub slides: bool,
+    /// Whether a fixed delay that ends just at the horizon is late.
     pub is_strict: bool,
     pub has_fixed_delays: bool,
     /// Choices that are no nodes any more. A witness must take their first option.
@@ -186,6 +189,12 @@ impl Node {
         self.spans.iter().position(|span| span.axis == axis)
     }
 
+    /// Its axes without that of the time.
+    pub fn age_axes(&self) -> impl Iterator<Item = usize> + Clone {
+        let axes = self.spans.iter().map(|span| span.axis);
+        axes.filter(|&axis| axis != TIME)
+    }
+
     pub fn mode(&self) -> Option<&Mode> {
         match &self.kind {
             Kind::Mode(mode) => Some(mode),
@@ -204,6 +213,11 @@ impl Node {
 impl Skeleton {
     pub fn choices(&self) -> impl Iterator<Item = &Choice> {
         self.nodes.iter().filter_map(Node::choice)
+    }
+
+    /// The clock on an axis that has one to itself.
+    pub fn clock_on(&self, axis: usize) -> ClockId {
+        self.axes[axis].members[0].clock
     }
 
     pub fn most_axes(&self) -> usize {

@@ -1,15 +1,16 @@
-//! The clocks' laws, sorted by how the mesh treats them.
+//! The clocks' laws, sorted by how a skeleton treats them.
 
 use num_traits::Zero;
 
-use crate::engine::mesh::grid::short_decimal;
+use super::Style;
 use crate::model::law::Law;
 use crate::model::{ClockId, Facts};
+use crate::numeric::decimal::short_decimal;
 use crate::numeric::{Interval, Rational, approximate, ratio};
 use crate::property::Rewards;
 
 #[derive(Clone, Debug, PartialEq)]
-pub(in crate::engine::mesh) enum Nature {
+pub(in crate::engine) enum Nature {
     /// Its expiry does nothing but restart it, so it may as well run for ever.
     Idle,
     Exponential(Interval),
@@ -19,14 +20,14 @@ pub(in crate::engine::mesh) enum Nature {
     Linear {
         end: Rational,
     },
-    /// Any other density. From the age `tail` on, the mesh no longer follows its hazard rate.
+    /// Any other density. From the age `tail` on, its hazard rate is no longer followed.
     Smooth {
         tail: Rational,
         median: f64,
     },
 }
 
-pub(in crate::engine::mesh) struct Clocks {
+pub(in crate::engine) struct Clocks {
     pub laws: Vec<Law>,
     pub natures: Vec<Nature>,
     /// By clock, whether only the edges of the initial location start it.
@@ -38,12 +39,12 @@ pub(in crate::engine::mesh) struct Clocks {
 }
 
 impl Clocks {
-    /// A tail begins where about `tail_mass` is left, or somewhat after the deadline.
+    /// A tail begins where about the style's `tail_mass` is left, or somewhat after the deadline.
     pub fn new(
         facts: &Facts,
         rewards: Option<&Rewards>,
         deadline: Option<&Rational>,
-        tail_mass: f64,
+        style: Style,
     ) -> Result<Self, String> {
         let laws = facts.clocks.iter();
         let laws: Vec<Law> = laws.map(|clock| Law::new(&clock.distribution)).collect();
@@ -64,12 +65,12 @@ impl Clocks {
             natures: Vec::new(),
             starts_once: starts_once(facts),
         };
-        let tail_mass = tail_mass / clocks.crowding(linear.count().min(2));
+        let tail_mass = style.tail_mass / clocks.crowding(linear.count().min(2));
         for ((law, clock), is_idle) in laws.iter().zip(facts.clocks).zip(idle) {
-            let nature = if is_idle {
-                Some(Nature::Idle)
-            } else {
-                nature(law, deadline, tail_mass)
+            let nature = match law.rate() {
+                _ if is_idle => Some(Nature::Idle),
+                Some(rate) if !style.ages_exponentials => Some(Nature::Exponential(rate)),
+                _ => nature(law, deadline, tail_mass),
             };
             let refusal = || format!("the tail of the clock `{}` is too long", clock.name);
             clocks.natures.push(nature.ok_or_else(refusal)?);
@@ -136,9 +137,7 @@ pub(super) fn oldest_age(horizon: &Rational) -> Rational {
 }
 
 fn nature(law: &Law, deadline: Option<&Rational>, tail_mass: f64) -> Option<Nature> {
-    if let Some(rate) = law.rate() {
-        return Some(Nature::Exponential(rate));
-    } else if !law.atoms().is_empty() {
+    if !law.atoms().is_empty() {
         return Some(Nature::Atomic);
     }
     let (start, end) = law.support();

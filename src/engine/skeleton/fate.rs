@@ -9,7 +9,7 @@ use crate::bracket::Direction;
 
 /// What is left to calculate.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::engine::mesh) enum Fate {
+pub(in crate::engine) enum Fate {
     /// The skeleton has the value that is asked for.
     Finite,
     /// Its value is a lower bound, and the true one may be infinite.

@@ -1,15 +1,12 @@
 use super::Renewal;
-use crate::engine::pieces::tests::start as grid;
+use crate::engine::pieces::start as grid;
 use crate::engine::testing::{Case, race};
 use crate::engine::{Question, Started};
 use crate::mdp::solve::Precision;
 use crate::model::Facts;
 use crate::numeric::ratio;
 
-pub(in crate::engine::pieces) fn start<'a>(
-    question: Question<'a>,
-    facts: &'a Facts<'a>,
-) -> Started<'a> {
+pub(in crate::engine) fn start<'a>(question: Question<'a>, facts: &'a Facts<'a>) -> Started<'a> {
     Renewal::start(question, facts)
 }
 

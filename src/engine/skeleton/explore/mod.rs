@@ -6,7 +6,9 @@ use num_traits::Zero;
 use rustc_hash::FxHashMap;
 
 use super::placing::{Axes, left_of_delay};
-use super::{Age, Choice, Clocks, Kind, MISSED, Nature, Node, REACHED, Running, Skeleton, TIME};
+use super::{
+    Age, Choice, Clocks, Kind, MISSED, Nature, Node, REACHED, Running, Skeleton, Style, TIME,
+};
 use crate::model::{ClockId, Facts, GraphBranch, LocationId, Verdict};
 use crate::numeric::{Interval, Rational, ratio};
 use crate::property::{Deadline, Measure, Rewards};
@@ -16,9 +18,9 @@ const MOST_SIZE: usize = 2_000_000;
 const STATE_SIZE: usize = 6;
 const MOST_SKIPPED: usize = 64;
 
-/// The stretch of time that the mesh covers.
+/// The stretch of time that a skeleton covers.
 #[derive(Clone, Copy)]
-pub(in crate::engine::mesh) enum Horizon<'a> {
+pub(super) enum Horizon<'a> {
     Unbounded,
     Deadline(&'a Deadline),
     /// The same, but runs may start at any time, which is as good as an earlier deadline. No delay may be fixed.
@@ -68,6 +70,7 @@ struct Explorer<'a> {
     rewards: Option<&'a Rewards>,
     horizon: Horizon<'a>,
     axes: Axes<'a>,
+    most_axes: usize,
     /// The states of the nodes after the constants.
     found: Vec<State>,
     numbers: FxHashMap<State, usize>,
@@ -76,12 +79,12 @@ struct Explorer<'a> {
 }
 
 /// No delay may be 0.
-pub(in crate::engine::mesh) fn explore(
+pub(super) fn explore(
     facts: &Facts,
     clocks: &Clocks,
     (measure, rewards): (&Measure, Option<&Rewards>),
     horizon: Horizon,
-    may_share: bool,
+    style: Style,
 ) -> Result<Skeleton, String> {
     let mut explorer = Explorer {
         facts,
@@ -89,7 +92,8 @@ pub(in crate::engine::mesh) fn explore(
         measure,
         rewards,
         horizon,
-        axes: Axes::new(clocks, horizon.time(), may_share),
+        axes: Axes::new(clocks, horizon.time(), style.shares_axes),
+        most_axes: style.most_axes,
         found: Vec::new(),
         numbers: FxHashMap::default(),
         size: 0,
@@ -107,6 +111,7 @@ pub(in crate::engine::mesh) fn explore(
         nodes,
         root,
         horizon: horizon.time().cloned(),
+        slides: matches!(horizon, Horizon::Sliding(_)),
         settled: Vec::new(),
         may_redraw: false,
         is_strict: matches!(horizon, Horizon::Deadline(deadline) if deadline.strict),
@@ -210,7 +215,7 @@ impl<'a> Explorer<'a> {
         if self.size > MOST_SIZE {
             let locations = self.facts.graph.len();
             return Err(format!(
-                "{locations} locations with their running clocks are too many for a mesh"
+                "{locations} locations with their running clocks are too many"
             ));
         }
         Ok(number)

@@ -20,18 +20,15 @@ mod state;
 #[cfg(test)]
 pub(super) mod tests;
 
-use std::sync::Arc;
-
 use crate::bracket::{Bracket, Direction};
 use crate::budget::{Budget, Exhausted, Halt};
 use crate::engine::{
-    Attempt, Convergence, EarlierEnds, InnerEnd, Limit, OuterEnd, Question, Refinement, Started,
-    Subject,
+    Attempt, Convergence, EarlierEnds, Engine, LazyFacts, Limit, Method, Profile, Question,
+    Refinement, Started, Subject,
 };
 use crate::model::Facts;
-use crate::numeric::{Extended, Interval};
-use crate::scheduler::Scheduler;
-use crate::scheduler::class::{Observer, SchedulerClass};
+use crate::numeric::Interval;
+use crate::scheduler::class::SchedulerClass;
 use calculus::Calculus;
 use epoch::Epochs;
 use setting::{Scale, Setting};
@@ -42,6 +39,18 @@ const FIRST_TOLERANCE: f64 = 1e-5;
 /// Below this, rounding is most of the error.
 const LEAST_TOLERANCE: f64 = 2e-14;
 const FIRST_WORK_LIMIT: u64 = 50_000_000;
+
+pub(crate) struct RenewalEngine;
+
+impl Engine for RenewalEngine {
+    fn profile(&self) -> Profile {
+        Profile::of(Method::Pieces)
+    }
+
+    fn start<'a>(&self, question: Question<'a>, facts: &'a LazyFacts<'a>) -> Started<'a> {
+        Renewal::start(question, facts.if_small()?)
+    }
+}
 
 /// Why an attempt has no ends.
 enum Stop {
@@ -87,6 +96,7 @@ impl<'a> Renewal<'a> {
     /// Whether the model is of this kind shows only in the first attempt, unless it plainly is not.
     pub fn start(question: Question<'a>, facts: &'a Facts<'a>) -> Started<'a> {
         let applies = question.discretisation.is_none()
+            && !question.automaton.is_untimed()
             && facts.clocks.len() <= Clocks::BITS as usize
             && !facts
                 .clocks
@@ -113,37 +123,6 @@ impl<'a> Renewal<'a> {
         let times = self.question.earlier_times.iter().chain([&deadline.time]);
         let end = |time| scale.tick.count(time) + i128::from(!deadline.strict);
         epochs.values_before(&times.map(end).collect::<Vec<_>>())
-    }
-
-    /// Every scheduler of the class `strongest` has this value.
-    fn ends(&self, value: Interval, strongest: SchedulerClass) -> (Vec<InnerEnd>, Vec<OuterEnd>) {
-        let bracket = if value.lo == f64::INFINITY {
-            Bracket::point(Extended::Infinite)
-        } else {
-            Bracket::non_negative(value)
-        };
-        let observer = |class| match self.question.subject {
-            Subject::One(policy) => policy.observer().clone(),
-            Subject::Class(_) => Observer::true_view(class),
-        };
-        let inner = |direction| InnerEnd {
-            direction,
-            value: bracket.worst(direction).clone(),
-            observer: observer(SchedulerClass::LOCATION_ONLY),
-            witness: self
-                .question
-                .wants_witness
-                .then(|| Arc::new(Scheduler::random())),
-        };
-        let outer = |direction| OuterEnd {
-            direction,
-            value: bracket.best(direction).clone(),
-            observer: observer(strongest),
-        };
-        (
-            Direction::BOTH.map(inner).into(),
-            Direction::BOTH.map(outer).into(),
-        )
     }
 
     /// The width is about proportional to the tolerance.
@@ -181,32 +160,15 @@ impl Refinement for Renewal<'_> {
         };
         let mut epochs = Epochs::new(setting, &scale, Calculus { tolerance, meter });
         let values = self.values(&mut epochs, &scale);
-        let mut attempt = Attempt {
-            inner: Vec::new(),
-            outer: Vec::new(),
-            discretisation: None,
-            states: epochs.steps.len() as u64,
-            work: epochs.calculus.meter.work,
-            limit: Limit::Grid,
-        };
+        let mut attempt = Attempt::new(epochs.calculus.meter.work, Limit::Grid);
+        attempt.states = epochs.steps.len() as u64;
         match values {
             Ok(values) => {
                 let strongest = match epochs.steps.may_redraw {
                     true => SchedulerClass::NON_PROPHETIC,
                     false => SchedulerClass::PROPHETIC,
                 };
-                let (last, earlier) = values.split_last().expect("the deadline has a value");
-                (attempt.inner, attempt.outer) = self.ends(*last, strongest);
-                let ends = earlier
-                    .iter()
-                    .map(|&value| self.ends(value, strongest))
-                    .enumerate();
-                let ends = ends.map(|(index, (inner, outer))| EarlierEnds {
-                    index,
-                    inner,
-                    outer,
-                });
-                self.earlier = ends.collect();
+                self.earlier = attempt.set_common_values(&self.question, &values, strongest);
                 self.tolerance = self.next_tolerance(tolerance, &values);
                 self.work_limit = self.work_limit.max(30 * attempt.work);
                 if self.tolerance.is_none() {

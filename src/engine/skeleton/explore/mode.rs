@@ -3,22 +3,20 @@
 use num_traits::Zero;
 
 use super::{Explorer, State};
-use crate::engine::mesh::skeleton::placing::{axis_of, end_of_delay, member};
-use crate::engine::mesh::skeleton::{
-    Age, Cause, Event, Kind, MOST_AXES, Mode, Nature, Running, Span, TIME, ZERO,
-};
+use crate::engine::skeleton::placing::{axis_of, end_of_delay, member};
+use crate::engine::skeleton::{Age, Cause, Event, Kind, Mode, Nature, Running, Span, TIME, ZERO};
 use crate::model::LocationId;
 use crate::numeric::{Interval, Rational};
 
 impl Explorer<'_> {
     pub(super) fn mode(&mut self, state: &State) -> Result<Kind, String> {
         let spans = self.axes.spans(&state.running, false);
-        if spans.len() > MOST_AXES {
+        if spans.len() > self.most_axes {
             let aged = state.running.iter().filter(|own| axis_of(own).is_some());
             let name = |own: &Running| format!("`{}`", self.facts.clocks[own.clock.index()].name);
             let names = aged.map(name).collect::<Vec<_>>().join(", ");
             return Err(format!(
-                "the ages of the clocks {names} matter at once, which is too many for a mesh"
+                "the ages of the clocks {names} matter at once, which is too many"
             ));
         }
         let mut events = Vec::new();

@@ -8,7 +8,7 @@ use crate::numeric::Interval;
 
 /// A strongly connected component.
 #[derive(Clone, Debug, Default)]
-pub(in crate::engine::mesh) struct Stage {
+pub(in crate::engine) struct Stage {
     /// All its nodes. Each comes after those that it reads, except that an entry may be read before its turn.
     pub nodes: Vec<usize>,
     /// The same in batches, none of whose nodes reads another.
@@ -21,7 +21,7 @@ pub(in crate::engine::mesh) struct Stage {
 
 /// Stages in levels, each of which reads only those before it.
 #[derive(Clone, Debug)]
-pub(in crate::engine::mesh) struct Stages {
+pub(in crate::engine) struct Stages {
     pub list: Vec<Stage>,
     pub levels: Vec<Vec<usize>>,
 }
