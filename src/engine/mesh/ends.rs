@@ -86,7 +86,7 @@ impl Side {
             known = f64::INFINITY;
         }
         let inner = self.problem.direction.map(inner_end);
-        let picking = inner.filter(|_| needs_rules(setting));
+        let picking = inner.filter(|_| setting.skeleton.needs_rules(&setting.question));
         let outcome = self
             .problem
             .attempt((setting, hazards), known, picking, budget)?;
@@ -114,14 +114,6 @@ fn inner_end(direction: Direction) -> usize {
     } else {
         UPPER
     }
-}
-
-/// A scheduler with a history knows the node of a run, unless a clock may expire unnoticed. So if it is allowed and
-/// need not be shown, the picks count without being written down.
-fn needs_rules(setting: &Setting) -> bool {
-    let any = Observer::true_view(SchedulerClass::NON_PROPHETIC);
-    let question = &setting.question;
-    question.wants_witness || setting.skeleton.hides_expiries || !question.observer().contains(&any)
 }
 
 fn simple(setting: &Setting, problem: &Problem, outcome: &Outcome) -> Option<Problem> {
@@ -293,7 +285,7 @@ impl Report<'_> {
         let count: usize = picks.iter().map(Vec::len).sum();
         if let Subject::One(policy) = setting.question.subject {
             return Ok(Some(unwritten(policy.observer().clone())));
-        } else if problem.direction.is_some() && !needs_rules(setting) {
+        } else if problem.direction.is_some() && !setting.skeleton.needs_rules(&setting.question) {
             let observer = Observer::true_view(SchedulerClass::NON_PROPHETIC);
             return Ok(Some(unwritten(observer)));
         } else if count > MOST_PICKS {

@@ -46,7 +46,7 @@ impl Engine for MeshEngine {
 
 pub(crate) fn start<'a>(question: Question<'a>, facts: &'a Facts<'a>) -> Started<'a> {
     let setting = Setting::new(question, facts)?;
-    let directions = match setting.has_choices() && setting.follower().is_none() {
+    let directions = match setting.skeleton.has_choices() && setting.follower().is_none() {
         true => Direction::BOTH.map(Some).into(),
         false => vec![None],
     };

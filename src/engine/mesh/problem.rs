@@ -1,5 +1,6 @@
 //! One value with its own skeleton and mesh, and the attempts at it.
 
+use super::follow::thresholds;
 use super::grid::{Cuts, Grid, Hazards, LOWER, UPPER};
 use super::pass::{Passes, Proof, Survey};
 use super::propose::{Chooser, Tolerance};
@@ -343,7 +344,9 @@ fn first_cuts(setting: &Setting, skeleton: &Skeleton) -> Vec<Cuts> {
     let mut all = Vec::new();
     for (number, axis) in skeleton.axes.iter().enumerate() {
         let follower = setting.follower();
-        let mut forced = follower.map_or(Vec::new(), |own| own.thresholds(axis, number == TIME));
+        let mut forced = follower.map_or(Vec::new(), |own| {
+            thresholds(own.policy, axis, number == TIME)
+        });
         if number == TIME && setting.skeleton.slides {
             let earlier = setting.question.earlier_times.iter();
             forced.extend(earlier.map(|time| &axis.length - time));

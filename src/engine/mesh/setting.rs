@@ -1,9 +1,8 @@
 //! What all attempts at one question share, and whether the method applies to it.
 
-use super::follow::Follower;
 use super::grid::Scheme;
-use crate::engine::skeleton::{Cause, Clocks, Event, Nature, Node, Skeleton, Style};
-use crate::engine::{Question, Subject};
+use crate::engine::Question;
+use crate::engine::skeleton::{Cause, Clocks, Event, Follower, Nature, Node, Skeleton, Style};
 use crate::mdp::solve::Precision;
 use crate::model::Facts;
 use crate::property::Measure;
@@ -26,20 +25,12 @@ impl<'a> Setting<'a> {
         };
         let (skeleton, clocks) = Skeleton::new(&question, facts, style)?;
         let degree = degree(&skeleton, &clocks, question.precision);
-        let setting = Self {
+        Ok(Self {
             scheme: Scheme::new(degree, skeleton.most_axes()),
             question,
             clocks,
             skeleton,
-        };
-        if let Some(follower) = setting.follower() {
-            follower.check(&setting.skeleton)?;
-        }
-        Ok(setting)
-    }
-
-    pub fn has_choices(&self) -> bool {
-        self.skeleton.choices().next().is_some()
+        })
     }
 
     /// Whether two clocks with piecewise linear densities run at once.
@@ -57,17 +48,8 @@ impl<'a> Setting<'a> {
         matches!(self.measure(), Measure::LongRun(_))
     }
 
-    /// Present if one scheduler is asked about, and it has choices to make.
     pub fn follower(&self) -> Option<Follower<'_>> {
-        match self.question.subject {
-            Subject::One(policy) if self.has_choices() => Some(Follower {
-                policy,
-                automaton: self.question.automaton,
-                graph: self.question.graph,
-                clocks: &self.clocks,
-            }),
-            _ => None,
-        }
+        Follower::new(&self.question, &self.skeleton)
     }
 }
 

@@ -3,7 +3,7 @@
 use num_traits::Zero;
 
 use super::explore::{Horizon, explore};
-use super::{Clocks, MOST_AXES, Nature, Skeleton};
+use super::{Clocks, Follower, MOST_AXES, Nature, Skeleton};
 use crate::engine::{Question, Subject};
 use crate::model::{Distribution, Facts};
 use crate::property::Measure;
@@ -88,6 +88,13 @@ impl Skeleton {
         })
     }
 
+    /// A scheduler with a history knows the node of a run, unless a clock may expire unnoticed. So if it is allowed and
+    /// need not be shown, an engine's picks count without being written down.
+    pub fn needs_rules(&self, question: &Question) -> bool {
+        let any = Observer::true_view(SchedulerClass::NON_PROPHETIC);
+        question.wants_witness || self.hides_expiries || !question.observer().contains(&any)
+    }
+
     fn admit_choices(
         &self,
         question: &Question,
@@ -103,6 +110,9 @@ impl Skeleton {
                     "it takes no choice while a clock with a discrete law runs, as `{name}` does"
                 ));
             }
+        }
+        if let Some(follower) = Follower::new(question, self) {
+            follower.check(self)?;
         }
         // The rules of a given scheduler show whether it reads the future at the choices that are left.
         let future_matters = match question.subject {

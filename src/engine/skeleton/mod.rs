@@ -8,6 +8,7 @@ mod build;
 mod clocks;
 mod explore;
 mod fate;
+mod follow;
 mod placing;
 mod simplify;
 mod stages;
@@ -17,6 +18,7 @@ use crate::numeric::{Interval, Rational};
 pub(super) use build::Style;
 pub(super) use clocks::{Clocks, Nature};
 pub(super) use fate::Fate;
+pub(super) use follow::{Follower, Mixture};
 pub(super) use stages::{Stage, Stages};
 
 /// The axis of the time. It is unused without a horizon.
@@ -213,6 +215,10 @@ impl Node {
 impl Skeleton {
     pub fn choices(&self) -> impl Iterator<Item = &Choice> {
         self.nodes.iter().filter_map(Node::choice)
+    }
+
+    pub fn has_choices(&self) -> bool {
+        self.choices().next().is_some()
     }
 
     /// The clock on an axis that has one to itself.

@@ -2,22 +2,16 @@
 
 use super::explore::{CONSTANTS, leading_to};
 use super::{Age, Choice, Kind, Node, Running, Skeleton};
-use crate::graph::components::{is_cycle, strongly_connected};
+use crate::graph::components::{Components, is_cycle, strongly_connected};
 use crate::numeric::Interval;
 
 impl Skeleton {
     /// Zero-time steps that commute are no choice afterwards. Only nodes that the root leads to remain.
     pub fn simplify(&mut self) -> Result<(), String> {
         let count = self.nodes.len();
-        let at_once = |node: u32| {
-            let node = &self.nodes[node as usize];
-            let successors = node.successors().into_iter();
-            successors
-                .filter(|_| node.mode().is_none())
-                .map(|next| next as u32)
-        };
-        let components = strongly_connected(count, 0..count as u32, at_once);
-        if components.iter().any(|members| is_cycle(members, at_once)) {
+        let components = self.zero_time_components();
+        let is_cyclic = |members| is_cycle(members, |node| self.at_once(node));
+        if components.iter().any(is_cyclic) {
             return Err("a run may go round a cycle in no time".into());
         }
         let mut stand_in: Vec<usize> = (0..count).collect();
@@ -40,6 +34,30 @@ impl Skeleton {
             .for_each(|node| node.redirect(&stand_in));
         self.drop_unreachable();
         Ok(())
+    }
+
+    /// The nodes that follow one without any time passing.
+    fn at_once(&self, node: u32) -> impl Iterator<Item = u32> + use<> {
+        let node = &self.nodes[node as usize];
+        let successors = node
+            .mode()
+            .map_or_else(|| node.successors(), |_| Vec::new());
+        successors.into_iter().map(|next| next as u32)
+    }
+
+    fn zero_time_components(&self) -> Components {
+        let count = self.nodes.len();
+        strongly_connected(count, 0..count as u32, |node| self.at_once(node))
+    }
+
+    /// All nodes, each after those that follow it at once.
+    pub fn vanishing_order(&self) -> Vec<usize> {
+        let components = self.zero_time_components();
+        components
+            .nodes()
+            .iter()
+            .map(|&node| node as usize)
+            .collect()
     }
 
     fn drop_unreachable(&mut self) {

@@ -37,6 +37,7 @@ const NODE_WORK: u64 = 4_000;
 pub(super) struct Grid<'a> {
     pub skeleton: &'a Skeleton,
     pub stages: &'a Stages,
+    pub clocks: &'a Clocks,
     pub scheme: &'a Scheme,
     pub cuts: &'a [Cuts],
     /// By axis and cell, roughly.
@@ -63,7 +64,7 @@ impl<'a> Grid<'a> {
         (skeleton, stages): (&'a Skeleton, &'a Stages),
         cuts: &'a [Cuts],
         scheme: &'a Scheme,
-        (clocks, hazards): (&Clocks, &mut Hazards),
+        (clocks, hazards): (&'a Clocks, &mut Hazards),
         budget: &Budget,
     ) -> Result<Self, Exhausted> {
         let lengths = |cuts: &Cuts| {
@@ -73,6 +74,7 @@ impl<'a> Grid<'a> {
         let mut grid = Self {
             skeleton,
             stages,
+            clocks,
             scheme,
             cuts,
             lengths: cuts.iter().map(lengths).collect(),
@@ -80,9 +82,7 @@ impl<'a> Grid<'a> {
             layouts: Vec::new(),
             work: NODE_WORK * skeleton.nodes.len() as u64,
         };
-        grid.linear = (0..cuts.len())
-            .map(|axis| grid.linear(axis, clocks))
-            .collect();
+        grid.linear = (0..cuts.len()).map(|axis| grid.linear(axis)).collect();
         let layouts = skeleton.nodes.iter().map(|node| Layout::new(&grid, node));
         grid.layouts = layouts.collect();
         for node in 0..skeleton.nodes.len() {
@@ -101,7 +101,8 @@ impl<'a> Grid<'a> {
         }
     }
 
-    fn linear(&self, axis: usize, clocks: &Clocks) -> Vec<Linear> {
+    fn linear(&self, axis: usize) -> Vec<Linear> {
+        let clocks = self.clocks;
         match &self.skeleton.axes[axis].members[..] {
             [only] if matches!(clocks.nature(only.clock), Nature::Linear { .. }) => {
                 let cells = self.cuts[axis].points.windows(2);

@@ -7,13 +7,12 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use rayon::prelude::*;
 
-use super::follow::Follower;
 use super::grid::tensor::Tensor;
 use super::grid::{Field, Fields, Grid};
 use super::lifts::AllLifts;
 use crate::bracket::Direction;
 use crate::budget::{Budget, Exhausted};
-use crate::engine::skeleton::{Choice, Kind, Stage};
+use crate::engine::skeleton::{Choice, Follower, Kind, Stage};
 use crate::numeric::{Interval, add_multiple};
 pub(super) use cycles::Tolerance;
 
@@ -146,7 +145,7 @@ impl Slab<'_> {
         let is_max = match self.chooser {
             Chooser::Best(direction) => direction == Direction::Max,
             Chooser::Given(follower) => {
-                let decisions = |number| follower.decisions(self, node, choice, number);
+                let decisions = |number| self.decisions(follower, (node, choice), number);
                 return self.mix(node, field, |number| decisions(number).swap_remove(0));
             }
         };

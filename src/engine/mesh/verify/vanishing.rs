@@ -76,7 +76,7 @@ impl Slab<'_> {
                     site.best(direction, ends, picks.as_deref_mut())
                 }
                 (Kind::Choice(choice), Chooser::Given(follower)) => {
-                    let decisions = follower.decisions(self, node, choice, number);
+                    let decisions = self.decisions(follower, (node, choice), number);
                     let slacks = decisions.iter().map(|terms| site.mixture(terms));
                     slacks.fold([0.0; 2], |a, b| [a[0].max(b[0]), a[1].max(b[1])])
                 }
