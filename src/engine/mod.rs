@@ -5,9 +5,11 @@
 //! all engines. A new engine is a folder here and a line in `registry`.
 
 mod attempt;
+mod lattice;
 pub(crate) mod markov;
 pub(crate) mod mesh;
 mod method;
+mod phases;
 pub(crate) mod pieces;
 mod region;
 mod registry;

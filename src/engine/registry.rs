@@ -6,14 +6,15 @@ use crate::budget::{Budget, Halt};
 use crate::mdp::RewardedMdp;
 use crate::mdp::solve::Precision;
 use crate::property::{Measure, Model};
-use crate::scheduler::class::Observer;
 
 /// Every engine. Of two that promise the same, the earlier one goes first.
 const ENGINES: &[&dyn Engine] = &[
     &super::markov::MarkovEngine,
     &super::region::drawn::DrawnEngine,
     &super::renewal::RenewalEngine,
+    &super::phases::PhasesEngine,
     &super::pieces::PiecesEngine,
+    &super::lattice::LatticeEngine,
     &super::mesh::MeshEngine,
     &super::region::placed::PlacedEngine,
 ];
@@ -61,8 +62,6 @@ pub(crate) trait Engine: Sync {
 pub(crate) struct Profile {
     pub method: Method,
     pub measures: fn(&Measure) -> bool,
-    /// The sets of schedulers to start it for. Its ends still pass to the others by the order of classes.
-    pub classes: fn(&Observer) -> bool,
     /// Whether it takes Markovian edges and untimed automata, and not only clocks.
     pub takes_rates: bool,
     /// Whether its ends can meet. If not, it is asked for a tiny width in place of `Precision::Exact`.
@@ -72,12 +71,11 @@ pub(crate) struct Profile {
 }
 
 impl Profile {
-    /// A base for `..`: every measure on automata with clocks, for every class, in floats.
+    /// A base for `..`: every measure on automata with clocks, in floats.
     pub const fn of(method: Method) -> Self {
         Self {
             method,
             measures: |_| true,
-            classes: |_| true,
             takes_rates: false,
             can_be_exact: false,
             finds_timelocks: false,

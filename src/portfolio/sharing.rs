@@ -135,7 +135,7 @@ impl<'a> Portfolio<'a> {
         let budget = self.stage.job.budget(outcome).clone();
         budget.check()?;
         if matches!(self.workers[turn.worker].phase, Phase::Waiting) {
-            self.workers[turn.worker].phase = self.start(turn.worker, outcome);
+            self.workers[turn.worker].phase = self.start(turn.worker);
             let worker = &mut self.workers[turn.worker];
             let convergence = worker.refinement().map(|started| started.convergence());
             worker.convergence = convergence.or(worker.convergence);
@@ -178,7 +178,7 @@ impl<'a> Portfolio<'a> {
         }
     }
 
-    fn start(&mut self, index: usize, outcome: &Outcome) -> Phase<'a> {
+    fn start(&mut self, index: usize) -> Phase<'a> {
         let Worker {
             observer, origin, ..
         } = self.workers[index];
@@ -186,12 +186,7 @@ impl<'a> Portfolio<'a> {
         if self.is_needless(&self.workers[index]) {
             return Phase::Done;
         }
-        let started = if outcome.has_choices == Some(false) || (engine.profile().classes)(observer)
-        {
-            self.stage.start(engine, observer, self.precision)
-        } else {
-            Err(format!("it does not serve the class `{}`", observer.class))
-        };
+        let started = self.stage.start(engine, observer, self.precision);
         started.map(Phase::Running).unwrap_or_else(|reason| {
             self.refusals.push(Refusal { engine, reason });
             Phase::Done

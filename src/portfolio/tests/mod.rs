@@ -91,7 +91,7 @@ fn alone_within(
         engines: &[engine],
         may_grow: false,
     };
-    let is_served = stage.admit(engine).is_ok() && (engine.profile().classes)(observer);
+    let is_served = stage.admit(engine).is_ok();
     let Some(Ok(mut refinement)) =
         is_served.then(|| stage.start(engine, observer, settings.precision))
     else {
