@@ -1,5 +1,6 @@
 //! Numbers for distinct values, from 0 in the order of their first appearance.
 
+use std::borrow::Borrow;
 use std::hash::{BuildHasher, Hash};
 
 use hashbrown::HashTable;
@@ -58,7 +59,8 @@ impl<T: Copy + Eq + Hash> Interner<T> {
     }
 }
 
-/// Numbers values that are cheap to copy.
+/// Numbers values that are cheap to copy, and keeps each twice.
+#[derive(Clone, Debug)]
 pub(crate) struct Numbering<T> {
     /// By number.
     pub values: Vec<T>,
@@ -80,6 +82,23 @@ impl<T: Clone + Eq + Hash> Numbering<T> {
             self.values.push(value.clone());
             self.values.len() as u32 - 1
         })
+    }
+
+    pub fn find<K: Eq + Hash + ?Sized>(&self, value: &K) -> Option<u32>
+    where
+        T: Borrow<K>,
+    {
+        self.numbers.get(value).copied()
+    }
+}
+
+impl<T: Clone + Eq + Hash> FromIterator<T> for Numbering<T> {
+    fn from_iter<I: IntoIterator<Item = T>>(values: I) -> Self {
+        let mut numbering = Self::default();
+        for value in values {
+            numbering.number(value);
+        }
+        numbering
     }
 }
 

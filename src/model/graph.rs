@@ -6,10 +6,11 @@ use std::hash::BuildHasher;
 use std::ops::Range;
 
 use hashbrown::HashTable;
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::FxBuildHasher;
 
 use super::{Automaton, Branches, ClockId, Edges, Label, Location, Until, Verdict};
 use crate::budget::{Budget, Halt};
+use crate::graph::interner::Numbering;
 use crate::numeric::{Exact, Weight};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -73,11 +74,10 @@ impl LocationGraph {
             until,
             graph,
             ids: HashTable::new(),
-            weights: FxHashMap::default(),
+            weights: Numbering::default(),
             recent_weights: [((0, 0), 0); _],
-            clock_sets: FxHashMap::default(),
+            clock_sets: Numbering::from_iter([Box::default()]),
         };
-        explorer.new_clock_set(&[]);
         explorer.location(&automaton.initial())?;
         let mut edges = Edges::default();
         let mut branches = Branches::default();
@@ -97,7 +97,11 @@ impl LocationGraph {
                 .first_edge
                 .push(explorer.graph.edges.len() as u32);
         }
-        Ok(explorer.graph)
+        Ok(Self {
+            weights: explorer.weights.values,
+            clock_sets: explorer.clock_sets.values,
+            ..explorer.graph
+        })
     }
 
     /// The graph in which these locations have only their first edge, without what is then out of reach.
@@ -267,10 +271,10 @@ struct Explorer<'a> {
     graph: LocationGraph,
     /// With half of each location's hash, so that the table grows without a look at the locations.
     ids: HashTable<(u32, LocationId)>,
-    weights: FxHashMap<Weight, u32>,
+    weights: Numbering<Weight>,
     /// Hashing a fraction means reducing it. Most are found here first, as they stand.
     recent_weights: [((i64, i64), u32); 256],
-    clock_sets: FxHashMap<Box<[ClockId]>, u32>,
+    clock_sets: Numbering<Box<[ClockId]>>,
 }
 
 impl Explorer<'_> {
@@ -334,40 +338,22 @@ impl Explorer<'_> {
     #[inline]
     fn weight(&mut self, weight: &Weight) -> u32 {
         let Some(parts) = weight.exact().and_then(Exact::unreduced) else {
-            return self.any_weight(weight);
+            return self.weights.number(weight.clone());
         };
         let slot = FxBuildHasher.hash_one(parts) as usize % self.recent_weights.len();
         if self.recent_weights[slot].0 != parts {
-            self.recent_weights[slot] = (parts, self.any_weight(weight));
+            self.recent_weights[slot] = (parts, self.weights.number(weight.clone()));
         }
         self.recent_weights[slot].1
-    }
-
-    fn any_weight(&mut self, weight: &Weight) -> u32 {
-        let weights = &mut self.graph.weights;
-        *self.weights.entry(weight.clone()).or_insert_with(|| {
-            weights.push(weight.clone());
-            weights.len() as u32 - 1
-        })
     }
 
     /// The empty set comes first.
     #[inline]
     fn clock_set(&mut self, clocks: &[ClockId]) -> u32 {
         if clocks.is_empty() {
-            0
-        } else {
-            self.clock_sets
-                .get(clocks)
-                .copied()
-                .unwrap_or_else(|| self.new_clock_set(clocks))
+            return 0;
         }
-    }
-
-    fn new_clock_set(&mut self, clocks: &[ClockId]) -> u32 {
-        let index = self.graph.clock_sets.len() as u32;
-        self.graph.clock_sets.push(clocks.into());
-        self.clock_sets.insert(clocks.into(), index);
-        index
+        let known = self.clock_sets.find(clocks);
+        known.unwrap_or_else(|| self.clock_sets.number(clocks.into()))
     }
 }

@@ -1,8 +1,7 @@
 //! The names of locations, labels and clocks.
 
-use rustc_hash::FxHashMap;
-
 use crate::error::{Error, Result};
+use crate::graph::interner::Numbering;
 
 /// Whether a name without quotes can begin with this. Beyond ASCII, all but spaces and signs counts as a letter.
 pub(crate) fn starts_name(c: char) -> bool {
@@ -16,45 +15,35 @@ pub(crate) fn continues_name(c: char) -> bool {
 
 /// Distinct names, numbered in the order of their first mention.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Names {
-    names: Vec<String>,
-    numbers: FxHashMap<String, u32>,
-}
+pub(crate) struct Names(Numbering<String>);
 
 impl Names {
     pub fn intern(&mut self, name: &str) -> u32 {
-        self.find(name).unwrap_or_else(|| {
-            let number = self.names.len() as u32;
-            self.names.push(name.into());
-            self.numbers.insert(name.into(), number);
-            number
-        })
+        self.find(name)
+            .unwrap_or_else(|| self.0.number(name.into()))
     }
 
     pub fn find(&self, name: &str) -> Option<u32> {
-        self.numbers.get(name).copied()
+        self.0.find(name)
     }
 
     /// Like `find`, with an error that calls the name a `kind` and suggests a near miss.
     pub fn require(&self, kind: &str, name: &str) -> Result<u32> {
         self.find(name).ok_or_else(|| {
             const LISTED: usize = 12;
-            let more = if self.names.len() > LISTED {
-                ", ..."
-            } else {
-                ""
-            };
-            let known = match &self.names[..self.names.len().min(LISTED)] {
+            let names = self.all();
+            let more = if names.len() > LISTED { ", ..." } else { "" };
+            let known = match &names[..names.len().min(LISTED)] {
                 [] => format!("the model has no {kind}s"),
                 first => format!("the model's {kind}s are {}{more}", first.join(", ")),
             };
             Error::new(format!("unknown {kind} `{name}`"))
                 .help(known)
-                .suggest(name, &self.names)
+                .suggest(name, names)
         })
     }
 
     pub fn all(&self) -> &[String] {
-        &self.names
+        &self.0.values
     }
 }

@@ -1,8 +1,7 @@
 //! A reward structure, tabulated on the locations and branches of a graph.
 
-use rustc_hash::FxHashMap;
-
 use crate::budget::{Budget, Halt};
+use crate::graph::interner::Numbering;
 use crate::model::{Automaton, Edges, LocationGraph, LocationId, Reward, Verdict};
 use crate::numeric::Weight;
 
@@ -25,15 +24,12 @@ impl Rewards {
         budget: &Budget,
     ) -> Result<Self, Halt> {
         let mut table = Table {
-            rewards: Self {
-                weights: vec![Weight::ZERO],
-                rates: vec![0; graph.len()],
-                impulses: Vec::new(),
-            },
-            indices: FxHashMap::default(),
+            weights: Numbering::from_iter([Weight::ZERO]),
+            impulses: Vec::new(),
             edges: Edges::default(),
             paid: Vec::new(),
         };
+        let mut rates = vec![0; graph.len()];
         for id in graph.ids() {
             if id.0 % 4096 == 4095 {
                 budget.check()?;
@@ -42,12 +38,16 @@ impl Rewards {
                 continue;
             }
             let rate = reward.rate(graph.location(id))?;
-            table.rewards.rates[id.index()] = table.index(&rate);
+            rates[id.index()] = table.index(&rate);
             if reward.has_impulses() {
                 table.add_impulses(reward, automaton, graph, id)?;
             }
         }
-        Ok(table.rewards)
+        Ok(Self {
+            weights: table.weights.values,
+            rates,
+            impulses: table.impulses,
+        })
     }
 
     /// What accrues in a unit of time. See `Reward::rate`.
@@ -82,8 +82,8 @@ impl Rewards {
 }
 
 struct Table {
-    rewards: Rewards,
-    indices: FxHashMap<Weight, u32>,
+    weights: Numbering<Weight>,
+    impulses: Vec<u32>,
     edges: Edges,
     paid: Vec<Weight>,
 }
@@ -113,8 +113,8 @@ impl Table {
             for (branch, impulse) in graph.branch_numbers(own).zip(&paid) {
                 let index = self.index(impulse);
                 if index != 0 {
-                    self.rewards.impulses.resize(branch, 0);
-                    self.rewards.impulses.push(index);
+                    self.impulses.resize(branch, 0);
+                    self.impulses.push(index);
                 }
             }
         }
@@ -127,10 +127,6 @@ impl Table {
         if weight.is_zero() {
             return 0;
         }
-        let weights = &mut self.rewards.weights;
-        *self.indices.entry(weight.clone()).or_insert_with(|| {
-            weights.push(weight.clone());
-            weights.len() as u32 - 1
-        })
+        self.weights.number(weight.clone())
     }
 }

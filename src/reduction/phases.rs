@@ -8,10 +8,10 @@
 use std::sync::Arc;
 
 use num_traits::{One, Zero};
-use rustc_hash::FxHashMap;
 
 use crate::budget::{Budget, Halt};
 use crate::error::{Error, Place, Result};
+use crate::graph::interner::Numbering;
 use crate::model::{
     Automaton, Branches, Clock, ClockId, Distribution, Edge, Edges, Facts, GraphEdge, Label,
     Location, LocationId, Reward, Until, Verdict,
@@ -72,13 +72,12 @@ pub(crate) fn in_phases(
     let mut expansion = Expansion {
         facts,
         rewards: rewards.transpose()?,
-        keys: Vec::new(),
-        ids: FxHashMap::default(),
+        keys: Numbering::default(),
         phased,
     };
     expansion.id((LocationId::INITIAL, vec![0; expansion.phased.len()]));
     let mut moves = Vec::new();
-    while let Some(key) = expansion.keys.get(moves.len()).cloned() {
+    while let Some(key) = expansion.keys.values.get(moves.len()).cloned() {
         budget.check()?;
         let Some(own) = expansion
             .moves(&key)
@@ -88,7 +87,7 @@ pub(crate) fn in_phases(
         };
         moves.push(own);
     }
-    let origins = || expansion.keys.iter().map(|key| key.0);
+    let origins = || expansion.keys.values.iter().map(|key| key.0);
     let having = |verdict| {
         Arc::new(Vec::from_iter(
             origins().map(|at| graph.verdict(at) == verdict),
@@ -148,16 +147,12 @@ struct Expansion<'a> {
     facts: &'a Facts<'a>,
     rewards: Option<Rewards>,
     phased: Vec<(ClockId, Phases)>,
-    keys: Vec<Key>,
-    ids: FxHashMap<Key, u64>,
+    keys: Numbering<Key>,
 }
 
 impl Expansion<'_> {
     fn id(&mut self, key: Key) -> u64 {
-        *self.ids.entry(key).or_insert_with_key(|key| {
-            self.keys.push(key.clone());
-            self.keys.len() as u64 - 1
-        })
+        self.keys.number(key).into()
     }
 
     /// `None` if an edge gets too many outcomes.

@@ -11,6 +11,7 @@ use super::formula::{
     ALL, EQUAL, Formula, GREATER, LESS, Literal, Outcomes, Query, Test, Tests, VariableSum,
 };
 use super::{Comparison, Condition, Quantity, Relation, Signs};
+use crate::graph::interner::Numbering;
 use crate::model::Label;
 use crate::numeric::{Exact, Rational};
 
@@ -45,7 +46,7 @@ pub(super) struct Compiler<'a> {
     /// The test of each comparison as it was written, and whether that has the opposite sign.
     seen: FxHashMap<Written<&'a Comparison>, (u32, bool)>,
     by_variables: FxHashMap<&'a Comparison<usize>, u32>,
-    took: FxHashMap<Label, u32>,
+    took: Numbering<Label>,
 }
 
 impl<'a> Compiler<'a> {
@@ -96,10 +97,7 @@ impl<'a> Compiler<'a> {
             ),
             Condition::Enabled(label) => literal(self.test(Query::Enabled(*label)), GREATER),
             Condition::Took(label) => {
-                let index = *self.took.entry(*label).or_insert_with(|| {
-                    self.tests.took.push(*label);
-                    self.tests.took.len() as u32 - 1
-                });
+                let index = self.took.number(*label);
                 literal(self.test(Query::Took(index)), GREATER)
             }
             Condition::Not(inner) => self.formula(inner, !holds),
@@ -191,8 +189,8 @@ impl<'a> Compiler<'a> {
             mut all,
             comparisons,
             variable_sums,
-            took,
             mut axes,
+            ..
         } = self.tests;
         let comparison = |test: &Test| match test.query {
             Query::Compare(index) => Some(&comparisons[index as usize]),
@@ -218,7 +216,7 @@ impl<'a> Compiler<'a> {
             all,
             comparisons,
             variable_sums,
-            took,
+            took: self.took.values,
             axes,
         }
     }

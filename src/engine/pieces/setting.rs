@@ -2,14 +2,13 @@
 
 use std::cell::OnceCell;
 
-use rustc_hash::FxHashMap;
-
 use super::end_components::{EndComponents, MOST_CARRIED};
 use super::objective::{Aim, Objective};
 use super::policy::PolicyEvaluator;
 use crate::budget::{Budget, Exhausted};
 use crate::engine::remainder::{Jump, total_rate};
 use crate::engine::{Question, Subject};
+use crate::graph::interner::Numbering;
 use crate::model::law::Law;
 use crate::model::{ClockId, Facts, LocationId};
 use crate::numeric::{Interval, approximate};
@@ -77,15 +76,12 @@ impl<'a> Setting<'a> {
                 used[clock.index()] |= self.is_live(branch.target, clock);
             }
         }
-        let mut numbers = FxHashMap::default();
+        let mut laws = Numbering::default();
         for (clock, used) in facts.clocks.iter().zip(used) {
-            let new = || {
-                self.laws.push(Law::new(&clock.distribution));
-                self.laws.len() - 1
-            };
-            let number = used.then(|| *numbers.entry(&clock.distribution).or_insert_with(new));
+            let number = used.then(|| laws.number(&clock.distribution) as usize);
             self.law_numbers.push(number);
         }
+        self.laws = laws.values.into_iter().map(Law::new).collect();
     }
 
     fn shortest_scale(&self) -> f64 {

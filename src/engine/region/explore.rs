@@ -4,13 +4,13 @@ use rustc_hash::FxHashMap;
 
 use super::draw::WeightCache;
 use super::graph::{Cut, FIRST_REGION, RegionGraph, Role};
-use super::interner::Interner;
 use super::policy::PolicyEvaluator;
 use super::ring::{Position, Region};
 use super::step::{Step, Stepper};
 use super::tracking::Tracking;
 use super::{Blueprint, Chooser, Earning, Payoff, Phases};
 use crate::budget::{Budget, Exhausted, Halt};
+use crate::graph::interner::Interner;
 
 use crate::mdp::{MdpBuilder, StateId, UNKNOWN, WeightId};
 use crate::model::ClockId;
@@ -135,8 +135,8 @@ pub(super) struct Explorer<'a> {
     /// By clock and last cell, the weights of the later cells and of what the polynomial pieces miss.
     pub remainders: FxHashMap<(ClockId, i32), (Option<WeightId>, Option<WeightId>)>,
     pub evaluator: Option<PolicyEvaluator<'a>>,
-    regions: Interner,
-    pub observations: Interner,
+    regions: Interner<u8>,
+    pub observations: Interner<u8>,
     roles: Vec<Role>,
     earnings: Vec<(StateId, Earning)>,
     scratch: Option<Region>,

@@ -1,8 +1,8 @@
 //! A finished region graph: its MDP, and what each state means to a scheduler.
 
 use super::Payoff;
-use super::interner::Interner;
 use super::observation::Observation;
+use crate::graph::interner::Interner;
 use crate::mdp::{FIRST_STATE, Mdp, RewardedMdp, StateId};
 
 /// Why mass goes to the unknown sink. Each cause passes through a state of its own, so that it can be measured.
@@ -51,7 +51,7 @@ pub(crate) struct RegionGraph {
     pub mdp: Mdp,
     pub roles: Vec<Role>,
     pub payoff: Payoff,
-    pub(super) observations: Interner,
+    pub(super) observations: Interner<u8>,
     /// Whether a given scheduler's conditions were open on some region.
     pub is_undecided: bool,
     /// Whether any mass goes to the unknown sink.

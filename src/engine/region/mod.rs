@@ -13,7 +13,6 @@ pub(crate) mod drawn;
 mod explore;
 mod graph;
 mod grid;
-mod interner;
 mod lengths;
 mod noise;
 mod observation;
@@ -32,6 +31,7 @@ mod survey;
 #[cfg(test)]
 mod tests;
 mod tracking;
+mod varint;
 
 pub(crate) use explore::explore;
 pub(crate) use graph::{Cut, RegionGraph, Role};

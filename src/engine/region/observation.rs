@@ -2,11 +2,11 @@
 
 use smallvec::SmallVec;
 
-use super::interner::{fold_sign, put, take, unfold_sign};
 use super::observation_function::{ObservationFunction, Sharpness};
 use super::probes::Probe;
 use super::ring::{Arrival, Mark, Region, mark};
 use super::step::EdgeSet;
+use super::varint::{fold_sign, put, take, unfold_sign};
 use crate::model::{Facts, Instant, LocationId};
 use crate::numeric::ratio;
 use crate::scheduler::{Comparison, Condition, Quantity, Relation, Trigger};

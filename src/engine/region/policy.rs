@@ -51,14 +51,12 @@ impl<'a> PolicyEvaluator<'a> {
                 terms.iter().for_each(|&(mark, _)| is_compared[mark] = true);
             }
         }
-        let mut memories = Numbering::default();
-        memories.number(policy.start());
         Self {
             policy,
             blueprint: *blueprint,
             prepared,
             is_compared,
-            memories,
+            memories: Numbering::from_iter([policy.start()]),
         }
     }
 

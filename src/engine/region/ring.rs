@@ -1,6 +1,6 @@
 //! One region: a location, and the instants that still matter as places on the ring.
 
-use super::interner::{fold_sign, put, take, unfold_sign};
+use super::varint::{fold_sign, put, take, unfold_sign};
 use crate::model::{ClockId, Instant, Label, LocationId};
 
 /// An instant relative to now: the whole cells up to it, rounded down, and the rank of its phase among all

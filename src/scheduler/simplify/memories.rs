@@ -136,9 +136,8 @@ impl Merger<'_> {
     }
 
     fn renumbered(mut self) -> Vec<Behaviour> {
-        let mut numbers = Numbering::default();
+        let mut numbers = Numbering::from_iter([self.current(0)]);
         let mut remaining = Vec::new();
-        numbers.number(self.current(0));
         while let Some(&memory) = numbers.values.get(remaining.len()) {
             let mut behaviour = std::mem::take(&mut self.behaviours[memory as usize]);
             rename(&mut behaviour, |next| {

@@ -127,8 +127,7 @@ impl<'a> Table<'a> {
         let mut locations = Numbering::default();
         let mut triggers = Numbering::default();
         let mut decisions = Numbering::default();
-        let mut memories = Numbering::default();
-        memories.number(0);
+        let mut memories = Numbering::from_iter([0]);
         let mut listed = FxHashMap::<_, Vec<_>>::default();
         let mut forgetful = BTreeMap::<_, Vec<_>>::new();
         let mut names_memory = FxHashMap::default();

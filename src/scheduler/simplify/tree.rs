@@ -63,12 +63,8 @@ impl Grower {
             .then(|| self.cutter.best(&cells, region, depth >= FREE_DEPTH))
             .flatten()
         else {
-            let mut actions = Numbering::default();
             let heard = if self.is_final { 1 } else { cells.len() };
-            cells
-                .iter()
-                .take(heard)
-                .for_each(|cell| _ = actions.number(cell.action));
+            let actions = Numbering::from_iter(cells.iter().take(heard).map(|cell| cell.action));
             return Some(Tree::Leaf(actions.values));
         };
         let below: Vec<_> = cells

@@ -4,6 +4,7 @@
 
 use rustc_hash::FxHashMap;
 
+use crate::graph::interner::Numbering;
 use crate::mdp::WeightId;
 use crate::numeric::Weight;
 
@@ -22,37 +23,29 @@ enum Operation {
 
 #[derive(Clone)]
 pub(crate) struct Arithmetic {
-    values: Vec<Weight>,
-    numbers: FxHashMap<Weight, Number>,
+    weights: Numbering<Weight>,
     results: FxHashMap<(Operation, Number, Number), Number>,
 }
 
 impl Arithmetic {
     pub fn new() -> Self {
-        let mut arithmetic = Self {
-            values: Vec::new(),
-            numbers: FxHashMap::default(),
+        Self {
+            weights: Numbering::from_iter([Weight::ONE, Weight::ZERO]),
             results: FxHashMap::default(),
-        };
-        arithmetic.number(&Weight::ONE);
-        arithmetic.number(&Weight::ZERO);
-        arithmetic
+        }
     }
 
     pub fn number(&mut self, weight: &Weight) -> Number {
-        *self.numbers.entry(weight.clone()).or_insert_with(|| {
-            self.values.push(weight.clone());
-            WeightId(self.values.len() as u32 - 1)
-        })
+        WeightId(self.weights.number(weight.clone()))
     }
 
     /// By `Number`.
     pub fn values(&self) -> &[Weight] {
-        &self.values
+        &self.weights.values
     }
 
     pub fn value(&self, number: Number) -> &Weight {
-        &self.values[number.index()]
+        &self.weights.values[number.index()]
     }
 
     #[inline]
@@ -85,7 +78,7 @@ impl Arithmetic {
         if let Some(&result) = self.results.get(&(operation, a, b)) {
             return result;
         }
-        let (x, y) = (&self.values[a.0 as usize], &self.values[b.0 as usize]);
+        let (x, y) = (self.value(a), self.value(b));
         let value = match operation {
             Operation::Sum => x + y,
             Operation::Product => x * y,

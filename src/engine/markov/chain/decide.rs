@@ -8,12 +8,12 @@
 use std::cell::RefCell;
 use std::cmp::Ordering;
 
-use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::{Setting, Status, Timing, clock_with, enabled};
 use crate::engine::markov::timetable::{Line, Span};
 use crate::error::Result;
+use crate::graph::interner::Numbering;
 use crate::model::{Automaton, ClockId, GraphEdge, Label, LocationGraph, LocationId};
 use crate::numeric::{Exact, Rational};
 use crate::scheduler::class::Future;
@@ -43,8 +43,7 @@ pub(super) struct Decider<'a> {
     timers: Vec<(ClockId, Exact)>,
     /// For each comparison of a single quantity: that, the value at which the outcome turns, and whether it rises.
     thresholds: Vec<Option<(Quantity, Exact, bool)>>,
-    memories: Vec<Memory>,
-    memory_ids: FxHashMap<Memory, u32>,
+    memories: Numbering<Memory>,
 }
 
 impl<'a> Decider<'a> {
@@ -87,8 +86,7 @@ impl<'a> Decider<'a> {
             hasty: hasty.collect(),
             timers,
             thresholds: policy.comparisons().iter().map(threshold).collect(),
-            memories: vec![policy.start()],
-            memory_ids: [(policy.start(), 0)].into_iter().collect(),
+            memories: Numbering::from_iter([policy.start()]),
         }
     }
 
@@ -114,20 +112,16 @@ impl<'a> Decider<'a> {
         let labels: SmallVec<[Label; 8]> = enabled(self.graph, at, statuses)
             .map(|edge| edge.label)
             .collect();
-        let (memory, location) = (self.memories[memory as usize], self.graph.location(at));
         let next = self.policy.observe(
             self.automaton,
-            memory,
+            self.memories.values[memory as usize],
             event,
-            location,
+            self.graph.location(at),
             &labels,
             &self.sight(statuses, None, None),
         );
         match next.as_deref() {
-            Some(&[next]) => *self.memory_ids.entry(next).or_insert_with(|| {
-                self.memories.push(next);
-                self.memories.len() as u32 - 1
-            }),
+            Some(&[next]) => self.memories.number(next),
             _ => LOST,
         }
     }
@@ -152,7 +146,7 @@ impl<'a> Decider<'a> {
         let (mut choices, mut spans) = (Vec::new(), Vec::<Span>::new());
         let (mut error, mut has_rule) = (None, false);
         let mut span_at = |sight: &AxisSight| {
-            let decisions = match self.memories.get(memory as usize) {
+            let decisions = match self.memories.values.get(memory as usize) {
                 Some(&memory) => self.policy.choose(
                     self.automaton,
                     memory,

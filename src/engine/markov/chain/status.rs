@@ -4,6 +4,7 @@ use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 
 use super::Timing;
+use crate::graph::interner::Numbering;
 use crate::model::{ClockId, Label, LocationId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -128,7 +129,7 @@ impl Packing {
 /// A memory that a scheduler with a history can keep: the set of clocks that it has seen restarted and not yet expire.
 #[derive(Default)]
 pub(crate) struct Beliefs {
-    ids: FxHashMap<Vec<bool>, u32>,
+    ids: Numbering<Vec<bool>>,
     /// From a belief, an edge and the location that it leads to, the next belief.
     pub updates: FxHashMap<(u32, Label, LocationId), u32>,
     /// Whether two steps that look alike restart different clocks, so that the updates are no function.
@@ -138,16 +139,13 @@ pub(crate) struct Beliefs {
 impl Beliefs {
     /// Notes a step between two vectors of statuses. The first step is from the one where all clocks are idle.
     pub fn step(&mut self, from: &[Status], label: Label, target: LocationId, to: &[Status]) {
-        let [from, to] = [from, to].map(|statuses| {
-            let next = self.ids.len() as u32;
-            *self.ids.entry(awaited(statuses)).or_insert(next)
-        });
+        let [from, to] = [from, to].map(|statuses| self.ids.number(awaited(statuses)));
         self.ambiguous |= *self.updates.entry((from, label, target)).or_insert(to) != to;
     }
 
     /// Expiries and phases do not change a belief, so every state of the chain has its like among the known.
     pub fn of(&self, statuses: &[Status]) -> u32 {
-        self.ids.get(&awaited(statuses)).copied().unwrap_or(0)
+        self.ids.find(&awaited(statuses)).unwrap_or(0)
     }
 }
 

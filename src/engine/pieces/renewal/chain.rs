@@ -5,12 +5,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use rustc_hash::FxHashMap;
-
 use super::Stop;
 use super::curve::FOR_EVER;
 use super::epoch::Epochs;
 use super::state::{Outcome, State, members};
+use crate::graph::interner::Numbering;
 use crate::model::{ClockId, Verdict};
 use crate::numeric::Interval;
 use crate::property::Measure;
@@ -69,8 +68,7 @@ impl Epochs<'_> {
             reward: Interval::ZERO,
             time: Interval::ZERO,
         };
-        let mut states = Vec::new();
-        let mut numbers = FxHashMap::default();
+        let mut states = Numbering::default();
         let mut rows = Vec::new();
         loop {
             let mut row = Row {
@@ -79,10 +77,7 @@ impl Epochs<'_> {
                 time: sojourn.time,
             };
             for (outcome, probability) in sojourn.exits {
-                let target = *numbers.entry(outcome.state).or_insert_with(|| {
-                    states.push(outcome.state);
-                    states.len()
-                });
+                let target = 1 + states.number(outcome.state) as usize;
                 add(&mut row.targets, target, probability);
                 row.reward = plus(row.reward, probability * outcome.impulse.enclosure());
             }
@@ -90,8 +85,8 @@ impl Epochs<'_> {
                 .meter
                 .spend(2000 * (1 + row.targets.len() as u64))?;
             rows.push(row);
-            sojourn = match states.get(rows.len() - 1) {
-                None => return Ok((states, rows)),
+            sojourn = match states.values.get(rows.len() - 1) {
+                None => return Ok((states.values, rows)),
                 Some(&state) if state.fresh == 0 => self.exponential_sojourn(state)?,
                 Some(&state) => self.sojourn(state)?,
             };

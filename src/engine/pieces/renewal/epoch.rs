@@ -20,6 +20,7 @@ use super::laws::{Delay, Delays, LawName};
 use super::piece::Ticks;
 use super::setting::{Scale, Setting};
 use super::state::{Clocks, Outcome, Outcomes, State, Steps, bit, members};
+use crate::graph::interner::Numbering;
 use crate::model::ClockId;
 use crate::model::law::Law;
 use crate::numeric::{Interval, Weight};
@@ -187,23 +188,21 @@ impl<'a> Epochs<'a> {
         older: Clocks,
     ) -> Result<BTreeMap<State, Visits>, Stop> {
         let horizon = self.scale.horizon(older);
-        let mut states: Vec<State> = inputs.keys().copied().collect();
-        let mut numbers: FxHashMap<State, usize> = states.iter().copied().zip(0..).collect();
+        let mut states: Numbering<State> = inputs.keys().copied().collect();
         let mut equations = Equations {
             inputs: inputs.into_values().collect(),
             steps: Vec::new(),
         };
         let mut epochs = Vec::new();
-        while let Some(&state) = states.get(epochs.len()) {
+        while let Some(&state) = states.values.get(epochs.len()) {
             let epoch = self.epoch(state)?;
             let mut steps = BTreeMap::new();
             for (outcome, curve) in &epoch.exits {
                 if self.older(outcome.state) != older {
                     continue;
                 }
-                let target = *numbers.entry(outcome.state).or_insert(states.len());
-                if target == states.len() {
-                    states.push(outcome.state);
+                let target = states.number(outcome.state) as usize;
+                if target == equations.inputs.len() {
                     equations.inputs.push(no_measure());
                 }
                 let step = steps.entry(target).or_insert_with(no_measure);
@@ -216,6 +215,7 @@ impl<'a> Epochs<'a> {
         let visits = arrivals.into_iter().zip(epochs);
         let visits = visits.map(|(arrivals, epoch)| Visits { arrivals, epoch });
         let reached = states
+            .values
             .into_iter()
             .zip(visits)
             .filter(|(_, visits)| !visits.arrivals.is_nothing());

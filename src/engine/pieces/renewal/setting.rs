@@ -1,11 +1,10 @@
 //! What all attempts at one question share, and the scale of time of one attempt.
 
-use rustc_hash::FxHashMap;
-
 use super::curve::Horizon;
 use super::laws::Tick;
 use super::piece::Ticks;
 use super::state::{Clocks, bit, members};
+use crate::graph::interner::Numbering;
 
 use crate::engine::Question;
 use crate::model::law::Law;
@@ -44,11 +43,9 @@ impl<'a> Setting<'a> {
             law_numbers: Vec::new(),
             laws: Vec::new(),
         };
-        let mut numbers = FxHashMap::default();
+        let mut numbers = Numbering::default();
         for (id, clock) in facts.clock_ids().zip(facts.clocks) {
-            let number = *numbers
-                .entry(&clock.distribution)
-                .or_insert(setting.laws.len());
+            let number = numbers.number(&clock.distribution) as usize;
             if number == setting.laws.len() {
                 setting.laws.push(Law::new(&clock.distribution));
             }

@@ -1,7 +1,5 @@
 //! The variable-length integers that fill the keys of regions.
 
-pub(super) type Interner = crate::graph::interner::Interner<u8>;
-
 #[inline]
 pub(super) fn put(key: &mut Vec<u8>, mut value: u64) {
     while value >= 0x80 {
