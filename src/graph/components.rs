@@ -45,6 +45,17 @@ impl Components {
         let mark = self.marks[node as usize];
         (mark != UNSEEN).then_some(!mark as usize)
     }
+
+    /// Whether no edge leaves the component with these members.
+    pub fn is_closed<I: IntoIterator<Item = u32>>(
+        &self,
+        members: &[u32],
+        successors: impl FnMut(u32) -> I,
+    ) -> bool {
+        let home = self.component_of(members[0]);
+        let mut targets = members.iter().copied().flat_map(successors);
+        targets.all(|target| self.component_of(target) == home)
+    }
 }
 
 /// The nodes are `0..nodes`. `successors` is called once for each node that is reached.
@@ -184,17 +195,21 @@ mod tests {
                     .fold(reach[node], |set, &next| set | reach[next as usize]);
             }
             let reaches = |from: u32, to: u32| reach[from as usize] >> to & 1 == 1;
-            let found = strongly_connected(nodes as usize, [0, nodes / 2], |node| {
-                edges[node as usize].clone()
-            });
+            let successors = |node: u32| edges[node as usize].clone();
+            let found = strongly_connected(nodes as usize, [0, nodes / 2], successors);
+            let is_reached = crate::graph::reachable(nodes as usize, [0, nodes / 2], successors);
             for a in 0..nodes {
                 assert_eq!(
-                    found.component_of(a).is_some(),
+                    is_reached[a as usize],
                     reaches(0, a) || reaches(nodes / 2, a)
                 );
+                assert_eq!(found.component_of(a).is_some(), is_reached[a as usize]);
                 let Some(component) = found.component_of(a) else {
                     continue;
                 };
+                let members = found.members(component);
+                let is_closed = (0..nodes).all(|b| !reaches(a, b) || reaches(b, a));
+                assert_eq!(found.is_closed(members, successors), is_closed);
                 for b in 0..nodes {
                     assert_eq!(
                         found.members(component).contains(&b),

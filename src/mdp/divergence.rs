@@ -24,18 +24,14 @@ pub(crate) fn timelock_in(
 ) -> Result<Option<Vec<StateId>>, Exhausted> {
     let successors = |state| rows.successors(state);
     let components = strongly_connected_within(rows.states(), [initial], successors, budget)?;
-    let is_locked = |state: StateId| {
-        let home = components.component_of(state);
-        !rows.choices(state).is_empty()
-            && !rows.choices(state).any(|choice| rows.takes_time(choice))
-            && rows
-                .successors(state)
-                .all(|successor| components.component_of(successor) == home)
+    let is_instant = |&state: &StateId| {
+        let mut choices = rows.choices(state);
+        !choices.is_empty() && !choices.any(|choice| rows.takes_time(choice))
     };
-    let Some(members) = components
-        .iter()
-        .find(|members| members.iter().all(|&state| is_locked(state)))
-    else {
+    let is_locked = |members: &&[StateId]| {
+        members.iter().all(is_instant) && components.is_closed(members, successors)
+    };
+    let Some(members) = components.iter().find(is_locked) else {
         return Ok(None);
     };
     let (mut walk, mut places) = (Vec::new(), FxHashMap::default());

@@ -52,6 +52,45 @@ pub(crate) fn end_components(
     Ok(None)
 }
 
+/// A choice of an end component.
+pub(crate) struct Recurring {
+    pub state: StateId,
+    pub choice: u32,
+    /// Less than the number of states.
+    pub component: usize,
+}
+
+/// The choices of all maximal end components of the `allowed` ones, by component and then by state.
+pub(crate) fn recurring_choices(
+    rows: &Rows,
+    allowed: impl Fn(u32) -> bool,
+    budget: &Budget,
+) -> Result<Vec<Recurring>, Exhausted> {
+    let ends = end_components(rows, &allowed, budget)?;
+    let component_of = |state: StateId| {
+        let shared = ends.as_ref().and_then(|ends| ends.component_of(state));
+        shared.unwrap_or(state as usize)
+    };
+    let mut recurring = Vec::new();
+    for place in rows.all_states() {
+        let state = ends
+            .as_ref()
+            .map_or(place, |ends| ends.nodes()[place as usize]);
+        let component = component_of(state);
+        let stays = |target| rows.is_inside(target) && component_of(target) == component;
+        for choice in rows.choices(state) {
+            if allowed(choice) && rows.targets(choice).all(stays) {
+                recurring.push(Recurring {
+                    state,
+                    choice,
+                    component,
+                });
+            }
+        }
+    }
+    Ok(recurring)
+}
+
 struct Search<'a> {
     rows: &'a Rows,
     predecessors: Predecessors,

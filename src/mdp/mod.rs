@@ -17,12 +17,13 @@ use std::sync::Arc;
 
 pub(crate) use builder::MdpBuilder;
 pub(crate) use divergence::{Risks, timelock, timelock_in};
-pub(crate) use ends::end_components;
+pub(crate) use ends::{Recurring, end_components, recurring_choices};
 pub(crate) use rewarded::RewardedMdp;
 pub(crate) use rows::{Predecessors, Rows};
 use weights::WeightTable;
 pub(crate) use weights::{AmountId, Amounts, WeightId};
 
+use crate::graph::reachable;
 use crate::numeric::{Interval, Weight};
 
 /// States are numbered from 0, the sinks first.
@@ -86,6 +87,18 @@ impl Mdp {
     /// A target may occur more than once.
     pub fn entries(&self, choice: u32) -> &[Entry] {
         self.rows.entries(choice)
+    }
+
+    /// The targets of all the state's choices.
+    pub fn successors(&self, state: StateId) -> impl Iterator<Item = StateId> {
+        self.rows.successors(state)
+    }
+
+    /// For each state, whether a run can get there.
+    pub fn reachable(&self) -> Vec<bool> {
+        reachable(self.states(), [self.initial], |state| {
+            self.successors(state)
+        })
     }
 
     /// A scheduler must take such choices again and again, unless it reaches a state without choices.

@@ -127,6 +127,13 @@ impl Rows {
             .map(|entry| entry.target)
     }
 
+    /// The targets of the state's choices that take no time.
+    pub fn instant_successors(&self, state: StateId) -> impl Iterator<Item = StateId> {
+        self.choices(state)
+            .filter(|&choice| !self.takes_time(choice))
+            .flat_map(|choice| self.targets(choice))
+    }
+
     #[inline]
     pub fn takes_time(&self, choice: u32) -> bool {
         self.takes_time[choice as usize]

@@ -11,6 +11,7 @@ use rustc_hash::FxBuildHasher;
 use super::{Automaton, Branches, ClockId, Edges, Label, Location, Until, Verdict};
 use crate::budget::{Budget, Halt};
 use crate::graph::interner::Numbering;
+use crate::graph::reachable;
 use crate::numeric::{Exact, Weight};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -114,14 +115,12 @@ impl LocationGraph {
             all if is_pruned[at.index()] => &all[..1],
             all => all,
         };
-        let mut is_reached = vec![false; self.len()];
-        let mut open = vec![LocationId::INITIAL];
-        while let Some(at) = open.pop() {
-            if !std::mem::replace(&mut is_reached[at.index()], true) {
-                let branches = kept_edges(at).iter().flat_map(|edge| self.branches(edge));
-                open.extend(branches.map(|branch| branch.target));
-            }
-        }
+        let is_reached = reachable(self.len(), [LocationId::INITIAL.0], |at| {
+            let edges = kept_edges(LocationId(at)).iter();
+            edges
+                .flat_map(|edge| self.branches(edge))
+                .map(|branch| branch.target.0)
+        });
         let kept: Vec<_> = self.ids().filter(|at| is_reached[at.index()]).collect();
         let mut new_ids = vec![LocationId::INITIAL; self.len()];
         for (number, at) in (0..).zip(&kept) {
@@ -213,6 +212,11 @@ impl LocationGraph {
         self.weights.get(edge.rate as usize)
     }
 
+    /// Whether the edge waits for nothing, and so is always enabled.
+    pub fn is_urgent(&self, edge: &GraphEdge) -> bool {
+        edge.rate == NO_RATE && self.guard(edge).is_empty()
+    }
+
     /// Whether the location has two edges that a scheduler could choose between, were both enabled.
     pub fn has_rival_edges(&self, id: LocationId) -> bool {
         let mut chosen = self.edges(id).iter().filter(|edge| edge.rate == NO_RATE);
@@ -232,9 +236,28 @@ impl LocationGraph {
         edge.branches.start as usize..edge.branches.end as usize
     }
 
+    /// The edge's branches, each after its number.
+    #[inline]
+    pub fn numbered_branches(
+        &self,
+        edge: &GraphEdge,
+    ) -> impl Iterator<Item = (usize, &GraphBranch)> {
+        self.branch_numbers(edge).zip(self.branches(edge))
+    }
+
+    pub fn branch_count(&self) -> usize {
+        self.branches.len()
+    }
+
     /// The branches of all the location's edges.
     pub fn all_branches(&self, id: LocationId) -> impl Iterator<Item = &GraphBranch> + Clone {
         self.edges(id).iter().flat_map(|edge| self.branches(edge))
+    }
+
+    /// The targets of those branches, as the algorithms of `graph` take them.
+    pub fn successors(&self, node: u32) -> impl Iterator<Item = u32> {
+        self.all_branches(LocationId(node))
+            .map(|branch| branch.target.0)
     }
 
     pub fn probability(&self, branch: &GraphBranch) -> &Weight {

@@ -79,8 +79,8 @@ pub(super) fn needless_choices(
 
 /// Whether the location has edges, none of which waits.
 fn is_urgent(graph: &LocationGraph, at: LocationId) -> bool {
-    let waits = |edge| graph.rate(edge).is_some() || !graph.guard(edge).is_empty();
-    !graph.edges(at).is_empty() && !graph.edges(at).iter().any(waits)
+    let edges = graph.edges(at);
+    !edges.is_empty() && edges.iter().all(|edge| graph.is_urgent(edge))
 }
 
 struct Search<'a> {
@@ -102,7 +102,7 @@ impl Search<'_> {
         let graph = self.graph;
         let mut ends = SmallVec::<[(End, Exact); 1]>::new();
         let mut impulse = Exact::ZERO;
-        for (number, branch) in graph.branch_numbers(edge).zip(graph.branches(edge)) {
+        for (number, branch) in graph.numbered_branches(edge) {
             let probability = graph.probability(branch).exact()?;
             let stop = self.stop_at(branch.target);
             let onward = self.transient.get(&branch.target).unwrap_or(&stop);

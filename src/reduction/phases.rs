@@ -211,7 +211,7 @@ impl Expansion<'_> {
     fn outcomes(&mut self, edge: &GraphEdge, phases: &[u32]) -> Option<Vec<Outcome>> {
         let graph = self.facts.graph;
         let mut outcomes = Vec::new();
-        for (number, branch) in graph.branch_numbers(edge).zip(graph.branches(edge)) {
+        for (number, branch) in graph.numbered_branches(edge) {
             let plain = Outcome {
                 probability: graph.probability(branch).clone(),
                 target: 0,

@@ -8,7 +8,8 @@ use rustc_hash::FxHashSet;
 use super::timelocks::Timelocks;
 use crate::budget::Budget;
 use crate::graph::components::strongly_connected;
-use crate::model::{GraphEdge, Location, LocationGraph, LocationId, Verdict};
+use crate::graph::reachable;
+use crate::model::{Location, LocationGraph, LocationId, Verdict};
 use crate::numeric::Weight;
 use crate::property::{Measure, Model};
 
@@ -51,8 +52,7 @@ impl Outline {
             return outline;
         };
         outline.is_complete = graph.is_complete();
-        let is_urgent =
-            |edge: &GraphEdge| graph.rate(edge).is_none() && graph.guard(edge).is_empty();
+        let is_urgent = |edge| graph.is_urgent(edge);
         let may_wait = leading_to(&graph, |id| {
             model.automaton.is_untimed() || !graph.edges(id).iter().any(is_urgent)
         });
@@ -80,20 +80,13 @@ impl Outline {
     }
 
     fn find_transient(&mut self, graph: &LocationGraph) {
-        let targets = |id| {
-            graph
-                .all_branches(LocationId(id))
-                .map(|branch| branch.target.0)
-        };
+        let targets = |id| graph.successors(id);
         let components = strongly_connected(graph.len(), [LocationId::INITIAL.0], targets);
         let mut is_bottom = vec![false; graph.len()];
         let mut bottoms = 0;
-        for (number, members) in components.iter().enumerate() {
-            let stays = |&id: &u32| {
-                !graph.is_frontier(LocationId(id))
-                    && targets(id).all(|target| components.component_of(target) == Some(number))
-            };
-            if members.iter().all(stays) {
+        let is_explored = |&id: &u32| !graph.is_frontier(LocationId(id));
+        for members in components.iter() {
+            if members.iter().all(is_explored) && components.is_closed(members, targets) {
                 bottoms += 1;
                 members.iter().for_each(|&id| is_bottom[id as usize] = true);
             }
@@ -124,26 +117,18 @@ impl Outline {
 
 /// For each location, whether a path of edges leads from it to a target.
 fn leading_to(graph: &LocationGraph, is_target: impl Fn(LocationId) -> bool) -> Vec<bool> {
-    let mut arrows: Vec<_> = graph
-        .ids()
-        .flat_map(|id| {
-            graph
-                .all_branches(id)
-                .map(move |branch| (branch.target, id))
-        })
-        .collect();
+    let nodes = 0..graph.len() as u32;
+    let arrows_from = |source| graph.successors(source).map(move |target| (target, source));
+    let mut arrows: Vec<_> = nodes.clone().flat_map(arrows_from).collect();
     arrows.sort_unstable();
-    let mut leads: Vec<_> = graph.ids().map(is_target).collect();
-    let mut pending: Vec<_> = graph.ids().filter(|id| leads[id.index()]).collect();
-    while let Some(id) = pending.pop() {
-        let into = arrows[arrows.partition_point(|arrow| arrow.0 < id)..]
+    let targets = nodes.filter(|&id| is_target(LocationId(id)));
+    reachable(graph.len(), targets, |id| {
+        let onward = &arrows[arrows.partition_point(|arrow| arrow.0 < id)..];
+        onward
             .iter()
-            .take_while(|arrow| arrow.0 == id);
-        let sources = into.map(|arrow| arrow.1);
-        pending
-            .extend(sources.filter(|source| !std::mem::replace(&mut leads[source.index()], true)));
-    }
-    leads
+            .take_while(move |arrow| arrow.0 == id)
+            .map(|arrow| arrow.1)
+    })
 }
 
 /// As much of the graph as is cheap. A fault in the model is left for a run to meet, since none may.
@@ -151,7 +136,7 @@ fn explore(model: &Model, budget: &Budget) -> Option<LocationGraph> {
     let mut limit = 64;
     loop {
         let graph = model.explore(limit, budget).ok()?;
-        let branches: usize = graph.ids().map(|id| graph.all_branches(id).count()).sum();
+        let branches = graph.branch_count();
         if graph.is_complete()
             || 8 * (branches + graph.len() * model.automaton.location_words()) > LOCATION_LIMIT
         {

@@ -32,11 +32,7 @@ impl Timelocks {
     /// The error for a run that enters this location, if it is one.
     pub fn error(&self, automaton: &dyn Automaton, location: &Location) -> Option<Error> {
         let (graph, entry) = (&self.graph, self.ids.get(location)?);
-        let targets = |id| {
-            graph
-                .all_branches(LocationId(id))
-                .map(|branch| branch.target.0)
-        };
+        let targets = |id| graph.successors(id);
         // No edge leaves the first component, so any walk in it closes a cycle without a way out.
         let mut at = *strongly_connected(graph.len(), [entry.0], targets)
             .members(0)

@@ -41,7 +41,7 @@ impl Survey {
                 Err(Halt::Exhausted(_)) => return Ok(survey),
                 Err(Halt::Invalid(error)) => return Err(error),
             };
-            let branches: usize = graph.ids().map(|id| graph.all_branches(id).count()).sum();
+            let branches = graph.branch_count();
             survey.locations = graph.len();
             survey.is_complete = graph.is_complete();
             if survey.has_choices.is_none() {

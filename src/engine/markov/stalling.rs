@@ -28,11 +28,7 @@ pub(super) fn check_timelock(
 
 /// The states on cycles of choices that take no time, in ascending order.
 pub(super) fn looping_states(rows: &Rows) -> Vec<StateId> {
-    let at_once = |state| {
-        rows.choices(state)
-            .filter(|&choice| !rows.takes_time(choice))
-            .flat_map(|choice| rows.targets(choice))
-    };
+    let at_once = |state| rows.instant_successors(state);
     let roots = rows
         .all_states()
         .filter(|&state| at_once(state).next().is_some());
@@ -64,11 +60,8 @@ pub(super) fn traps(rows: &Rows, timetable: &Timetable, looping: &[StateId]) -> 
             choices.flat_map(|choice| rows.targets(choice)).map(number)
         };
         let components = strongly_connected(looping.len() + 1, 0..outside, successors);
-        components.iter().enumerate().any(|(index, members)| {
-            let mut targets = members.iter().flat_map(|&node| successors(node));
-            members != [outside]
-                && targets.all(|target| components.component_of(target) == Some(index))
-        })
+        let is_trap = |members| members != [outside] && components.is_closed(members, successors);
+        components.iter().any(is_trap)
     };
     let lines = looping.iter().filter_map(|&state| timetable.line(state));
     let starts: BTreeSet<_> = lines

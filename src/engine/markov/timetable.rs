@@ -181,8 +181,7 @@ impl Timetable {
         state: StateId,
     ) -> impl Iterator<Item = StateId> + 'a {
         self.ever_allowed(rows, state)
-            .flat_map(|choice| rows.entries(choice))
-            .map(|entry| entry.target)
+            .flat_map(|choice| rows.targets(choice))
     }
 
     pub fn last_switch(&self) -> Option<&Exact> {

@@ -9,6 +9,7 @@ use smallvec::SmallVec;
 use super::chain::{Chain, Status, Timing, enabled};
 use super::stalling::{looping_states, traps};
 use super::timetable::{Line, Timetable};
+use crate::graph::reachable;
 use crate::mdp::StateId;
 use crate::model::{ClockId, Label, LocationGraph, LocationId};
 use crate::numeric::{Exact, ratio};
@@ -298,14 +299,8 @@ impl Group {
 
 /// The states that a run can meet under the timetable.
 fn reached(chain: &Chain, timetable: &Timetable) -> Vec<bool> {
-    let mut reached = vec![false; chain.rows.states()];
-    let mut open = vec![chain.initial];
-    while let Some(state) = open.pop() {
-        if !std::mem::replace(&mut reached[state as usize], true) {
-            open.extend(timetable.successors(&chain.rows, state));
-        }
-    }
-    reached
+    let successors = |state| timetable.successors(&chain.rows, state);
+    reachable(chain.rows.states(), [chain.initial], successors)
 }
 
 /// The axis of these states, if they share it and the observer sees it.

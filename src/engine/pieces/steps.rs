@@ -191,7 +191,7 @@ impl<'a> Explorer<'a> {
             .retain(|mark| mark.kind != Kind::Leaked || !graph.guard(edge).contains(&mark.clock));
         self.leave_to_observe(&mut leaving, Event::Edge(edge.label));
         let mut impulse = Interval::ZERO;
-        for (branch, number) in graph.branches(edge).iter().zip(graph.branch_numbers(edge)) {
+        for (number, branch) in graph.numbered_branches(edge) {
             let mut next = leaving.clone();
             next.control.at = branch.target;
             graph

@@ -197,12 +197,7 @@ fn witness(
 
 /// Whether the adversary has a say on a zero-time cycle. The real phases may never take the way out that it has.
 fn may_stall(mdp: &Mdp, roles: &[Role]) -> bool {
-    let instant = |state: StateId| {
-        mdp.choices(state)
-            .filter(|&choice| !mdp.takes_time(choice))
-            .flat_map(|choice| mdp.entries(choice))
-            .map(|entry| entry.target)
-    };
+    let instant = |state| mdp.rows().instant_successors(state);
     let cycles = strongly_connected(mdp.states(), 0..mdp.states() as StateId, instant);
     cycles.iter().any(|component| {
         component.len() > 1

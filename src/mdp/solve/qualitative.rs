@@ -109,11 +109,7 @@ impl Block<'_> {
         }
         let successors = |node: u32| rows.targets(policy[node as usize]);
         let components = strongly_connected(self.nodes(), rows.all_states(), successors);
-        let is_closed = |class: &&[u32]| {
-            let home = components.component_of(class[0]);
-            let mut targets = class.iter().flat_map(|&node| successors(node));
-            targets.all(|target| components.component_of(target) == home)
-        };
+        let is_closed = |class: &&[u32]| components.is_closed(class, successors);
         let classes: Vec<&[u32]> = components.iter().filter(is_closed).collect();
         let takes_time = |node: &u32| rows.takes_time(policy[*node as usize]);
         let old = |class: &[u32]| reference.filter(|node| class.contains(node));

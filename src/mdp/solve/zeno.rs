@@ -7,7 +7,8 @@
 use super::problem::Problem;
 use crate::bracket::Direction;
 use crate::budget::{Budget, Exhausted};
-use crate::mdp::{Mdp, Predecessors, StateId, end_components};
+use crate::graph::reachable;
+use crate::mdp::{Mdp, Predecessors, Recurring, recurring_choices};
 use crate::numeric::Interval;
 
 /// What such loops mean for the initial state.
@@ -34,7 +35,7 @@ pub(super) fn widen(
     if !mdp.rows().all_choices().any(pays_at_once) {
         return Ok(Zeno::Absent);
     }
-    let mut loops = recurring_choices(mdp, |choice| !mdp.takes_time(choice), budget)?;
+    let mut loops = recurring_choices(mdp.rows(), |choice| !mdp.takes_time(choice), budget)?;
     loops.retain(|recurring| pays_at_once(recurring.choice));
     if loops.is_empty() {
         return Ok(Zeno::Absent);
@@ -51,7 +52,7 @@ pub(super) fn widen(
     loops.retain(|recurring| rewards.enclosure(recurring.choice).lo > 0.0);
     if problem.recurrent().is_some() {
         // In the long run, a loop counts only if runs can come back to it as time goes by.
-        let all = recurring_choices(mdp, |_| true, budget)?;
+        let all = recurring_choices(mdp.rows(), |_| true, budget)?;
         let mut component_of = vec![0; mdp.states()];
         let mut takes_time = vec![false; mdp.states()];
         for recurring in all {
@@ -66,49 +67,11 @@ pub(super) fn widen(
     })
 }
 
-/// A choice of an end component.
-struct Recurring {
-    state: StateId,
-    choice: u32,
-    component: usize,
-}
-
-fn recurring_choices(
-    mdp: &Mdp,
-    allowed: impl Fn(u32) -> bool,
-    budget: &Budget,
-) -> Result<Vec<Recurring>, Exhausted> {
-    let ends = end_components(mdp.rows(), &allowed, budget)?;
-    let component_of = |state: StateId| {
-        let shared = ends.as_ref().and_then(|ends| ends.component_of(state));
-        shared.unwrap_or(state as usize)
-    };
-    let mut recurring = Vec::new();
-    for state in mdp.rows().all_states() {
-        let component = component_of(state);
-        for choice in mdp.choices(state).filter(|&choice| allowed(choice)) {
-            let mut targets = mdp.rows().targets(choice);
-            if targets.all(|target| component_of(target) == component) {
-                recurring.push(Recurring {
-                    state,
-                    choice,
-                    component,
-                });
-            }
-        }
-    }
-    Ok(recurring)
-}
-
 /// For each state, whether it can reach one of these choices.
 fn reaching(mdp: &Mdp, choices: &[Recurring]) -> Vec<bool> {
     let predecessors = Predecessors::new(mdp.rows(), |_| true);
-    let mut reaches = vec![false; mdp.states()];
-    let mut open: Vec<StateId> = choices.iter().map(|recurring| recurring.state).collect();
-    while let Some(state) = open.pop() {
-        if !std::mem::replace(&mut reaches[state as usize], true) {
-            open.extend(predecessors.of(state).map(|(from, _)| from));
-        }
-    }
-    reaches
+    let states = choices.iter().map(|recurring| recurring.state);
+    reachable(mdp.states(), states, |state| {
+        predecessors.of(state).map(|(from, _)| from)
+    })
 }

@@ -10,6 +10,7 @@ use entries::{Entry, Status};
 
 use super::{Clock, ClockId, GraphBranch, GraphEdge, LocationGraph, LocationId, Verdict};
 use crate::graph::components::{is_cycle, strongly_connected};
+use crate::graph::reachable;
 
 pub(crate) struct Facts<'a> {
     pub graph: &'a LocationGraph,
@@ -159,16 +160,12 @@ impl<'a> Facts<'a> {
 
     /// For each location, whether it is a `target` or may lead to one.
     pub fn leads_to(&self, target: impl Fn(LocationId) -> bool) -> Vec<bool> {
-        let mut leads: Vec<bool> = self.graph.ids().map(target).collect();
-        let mut open: Vec<_> = self.graph.ids().filter(|at| leads[at.index()]).collect();
-        while let Some(at) = open.pop() {
-            for &(source, _) in &self.predecessors[at.index()] {
-                if !std::mem::replace(&mut leads[source.index()], true) {
-                    open.push(source);
-                }
-            }
-        }
-        leads
+        let targets = self.graph.ids().filter(|&at| target(at)).map(|at| at.0);
+        reachable(self.graph.len(), targets, |at| {
+            self.predecessors[at as usize]
+                .iter()
+                .map(|(source, _)| source.0)
+        })
     }
 
     /// Spreads a need for a clock, indexed by location and then clock, back to the clock's restarts.

@@ -73,7 +73,7 @@ pub(super) struct Picture {
 impl Picture {
     /// `None` if it would be unreadable.
     fn of(automaton: &dyn Automaton, graph: &LocationGraph) -> Option<Self> {
-        let branches: usize = graph.ids().map(|id| graph.all_branches(id).count()).sum();
+        let branches = graph.branch_count();
         if !graph.is_complete() || graph.len() > MOST_LOCATIONS || branches > MOST_BRANCHES {
             return None;
         }

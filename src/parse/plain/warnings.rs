@@ -5,6 +5,7 @@ use super::edges::Edges;
 use super::file::File;
 use super::goal::Listed;
 use crate::error::{Error, Place, near_miss};
+use crate::graph::reachable;
 use crate::model::Clock;
 
 /// Only so many names are compared with every dead end.
@@ -37,14 +38,8 @@ impl<'a> Outline<'a> {
     }
 
     fn reached(&self, initial: u32) -> Vec<bool> {
-        let mut reached = vec![false; self.targets.len()];
-        let mut pending = vec![initial];
-        while let Some(location) = pending.pop() {
-            if !std::mem::replace(&mut reached[location as usize], true) {
-                pending.extend(&self.targets[location as usize]);
-            }
-        }
-        reached
+        let targets = |at: u32| self.targets[at as usize].iter().copied();
+        reachable(self.targets.len(), [initial], targets)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::graph::components::strongly_connected;
+use crate::graph::reachable;
 use crate::model::{Facts, GraphEdge, Location, LocationGraph, LocationId};
 use crate::scheduler::{Condition, EdgeName, Rule, Scheduler};
 
@@ -10,8 +10,8 @@ pub(super) struct Reach<'a> {
     pub graph: &'a LocationGraph,
     facts: &'a Facts<'a>,
     rules: FxHashMap<&'a Location, Vec<&'a Rule>>,
-    /// In ascending order.
-    reached: Vec<LocationId>,
+    /// By location.
+    is_reached: Vec<bool>,
 }
 
 impl<'a> Reach<'a> {
@@ -28,7 +28,7 @@ impl<'a> Reach<'a> {
             graph: facts.graph,
             facts,
             rules,
-            reached: Vec::new(),
+            is_reached: Vec::new(),
         };
         let successors = |at| {
             let edges = reach.edges(LocationId(at)).into_iter();
@@ -36,9 +36,7 @@ impl<'a> Reach<'a> {
                 .flat_map(|edge| facts.graph.branches(edge))
                 .map(|branch| branch.target.0)
         };
-        let found = strongly_connected(facts.graph.len(), [0], successors);
-        reach.reached = found.nodes().iter().copied().map(LocationId).collect();
-        reach.reached.sort_unstable();
+        reach.is_reached = reachable(facts.graph.len(), [0], successors);
         Some(reach)
     }
 
@@ -50,10 +48,9 @@ impl<'a> Reach<'a> {
 
     /// The reached locations in which there may be a choice.
     pub fn choices(&self) -> impl Iterator<Item = LocationId> {
-        self.reached
-            .iter()
-            .copied()
-            .filter(|&at| self.facts.may_choose(at))
+        self.graph
+            .ids()
+            .filter(|&at| self.is_reached[at.index()] && self.facts.may_choose(at))
     }
 
     /// The edges that may be taken: only those in the rules, if one of them always applies.
@@ -65,11 +62,9 @@ impl<'a> Reach<'a> {
             rule.go.is_empty() || !rule.go.iter().all(|(_, name)| is_other(name))
         };
         let always_applies = |rule: &&Rule| {
-            let is_urgent =
-                |edge: &GraphEdge| graph.guard(edge).is_empty() && graph.rate(edge).is_none();
             let is_ready = |name: &EdgeName| {
                 let mut edges = graph.edges(at).iter();
-                edges.any(|edge| *name == EdgeName::Label(edge.label) && is_urgent(edge))
+                edges.any(|edge| *name == EdgeName::Label(edge.label) && graph.is_urgent(edge))
             };
             rule.memory.is_none()
                 && rule.condition == Condition::all([])

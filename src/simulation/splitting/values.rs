@@ -100,8 +100,7 @@ impl Equations {
                 Some(rewards) => rewards.rate(id).approximate() / total,
             };
             for (edge, rate) in graph.edges(id).iter().zip(&rates) {
-                for (branch, number) in graph.branches(edge).iter().zip(graph.branch_numbers(edge))
-                {
+                for (number, branch) in graph.numbered_branches(edge) {
                     let chance = rate / total * graph.probability(branch).approximate();
                     if chance > 0.0 {
                         own += rewards.as_ref().map_or(0.0, |rewards| {

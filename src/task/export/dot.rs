@@ -18,7 +18,7 @@ const LINES_IN_A_PIECE: usize = 20;
 pub(crate) fn dot(model: &Model, budget: &Budget) -> Result<String, Halt> {
     let automaton = &*model.automaton;
     let graph = model.explore(MOST_LOCATIONS, budget)?;
-    let branches: usize = graph.ids().map(|id| graph.all_branches(id).count()).sum();
+    let branches = graph.branch_count();
     if !graph.is_complete() || branches > MOST_BRANCHES {
         let cause = format!(
             "a drawing has room for {MOST_LOCATIONS} locations and {MOST_BRANCHES} branches"

@@ -306,7 +306,7 @@ impl<'a> Builder<'a> {
     /// Adds the entries for the branches of an edge.
     pub fn follow(&mut self, key: &Key, edge: &GraphEdge, weight: Number) {
         let graph = self.setting.question.graph;
-        for (number, branch) in graph.branch_numbers(edge).zip(graph.branches(edge)) {
+        for (number, branch) in graph.numbered_branches(edge) {
             let mut target = key.clone();
             target.location = branch.target;
             let packing = &self.liveness.packing;

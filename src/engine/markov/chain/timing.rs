@@ -2,8 +2,9 @@
 
 use num_traits::{One, ToPrimitive, Zero};
 
+use crate::graph::reachable;
 use crate::model::law::Law;
-use crate::model::{Distribution, GraphEdge, LocationGraph, LocationId};
+use crate::model::{Distribution, GraphEdge, LocationGraph};
 use crate::numeric::{Exact, Rational, Weight};
 
 /// More stages than this are cheaper as a general law.
@@ -153,25 +154,21 @@ pub(crate) fn find_timers(timings: &mut [Timing], graph: &LocationGraph) {
     if delays.iter().all(Option::is_none) {
         return;
     }
-    let waits = |edge: &&GraphEdge| graph.rate(edge).is_some() || !graph.guard(edge).is_empty();
-    let mut is_late = vec![false; graph.len()];
-    let mut open: Vec<LocationId> = Vec::new();
-    let mut take_late = |edge: &GraphEdge, open: &mut Vec<LocationId>| {
-        for branch in graph.branches(edge) {
+    let waits = |edge: &&GraphEdge| !graph.is_urgent(edge);
+    let waiting = graph.ids().flat_map(|at| graph.edges(at)).filter(waits);
+    let after_waiting = waiting
+        .flat_map(|edge| graph.branches(edge))
+        .map(|branch| branch.target.0);
+    let is_late = reachable(graph.len(), after_waiting, |at| graph.successors(at));
+    for at in graph.ids() {
+        let late_edges = graph
+            .edges(at)
+            .iter()
+            .filter(|edge| is_late[at.index()] || waits(edge));
+        for branch in late_edges.flat_map(|edge| graph.branches(edge)) {
             for clock in graph.restarts(branch) {
                 delays[clock.index()] = None;
             }
-            if !std::mem::replace(&mut is_late[branch.target.index()], true) {
-                open.push(branch.target);
-            }
-        }
-    };
-    for edge in graph.ids().flat_map(|at| graph.edges(at)).filter(waits) {
-        take_late(edge, &mut open);
-    }
-    while let Some(at) = open.pop() {
-        for edge in graph.edges(at).iter().filter(|edge| !waits(edge)) {
-            take_late(edge, &mut open);
         }
     }
     for (timing, delay) in timings.iter_mut().zip(delays) {

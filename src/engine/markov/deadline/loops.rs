@@ -6,8 +6,8 @@ use rustc_hash::FxHashMap;
 
 use crate::budget::{Budget, Exhausted};
 use crate::engine::markov::chain::{Chain, ZERO};
-use crate::graph::components::strongly_connected;
-use crate::mdp::{Rows, StateId};
+use crate::graph::interner::Numbering;
+use crate::mdp::{Entry, Recurring, Rows, StateId, recurring_choices};
 
 /// A state and one of its choices, numbered through the whole MDP.
 pub(super) type Move = (StateId, u32);
@@ -25,54 +25,37 @@ pub(super) fn loops(
     moves: &[Move],
     budget: &Budget,
 ) -> Result<Vec<Loop>, Exhausted> {
-    let rows = &chain.rows;
-    let groups: Vec<&[Move]> = moves.chunk_by(|a, b| a.0 == b.0).collect();
-    let index: FxHashMap<StateId, u32> = groups.iter().map(|group| group[0].0).zip(0..).collect();
-    let targets = |choice: u32| {
-        rows.entries(choice)
-            .iter()
-            .map(|entry| index.get(&entry.target).copied())
-    };
-    let is_free = |&(_, choice): &Move| chain.impulse(choice) == ZERO;
-    let free_moves = |group: &&[Move]| group.iter().copied().filter(is_free).collect();
-    let mut inner: Vec<Vec<Move>> = groups.iter().map(free_moves).collect();
-    loop {
-        budget.check()?;
-        let successors = |state: u32| {
-            inner[state as usize]
-                .iter()
-                .flat_map(|&(_, choice)| targets(choice).flatten())
-        };
-        let components = strongly_connected(groups.len(), 0..groups.len() as u32, successors);
-        let mut stable = true;
-        for (state, moves) in (0..).zip(&mut inner) {
-            let (before, own) = (moves.len(), components.component_of(state));
-            moves.retain(|&(_, choice)| {
-                targets(choice).all(|to| to.and_then(|to| components.component_of(to)) == own)
-            });
-            stable &= moves.len() == before;
-        }
-        if stable {
-            let closed = components
-                .iter()
-                .filter(|members| !inner[members[0] as usize].is_empty());
-            let gather = |members: &[u32]| {
-                let mut found = Loop::default();
-                for (all, inner) in members
-                    .iter()
-                    .map(|&member| (groups[member as usize], &inner[member as usize]))
-                {
-                    found.members.push(all[0].0);
-                    found
-                        .exits
-                        .extend(all.iter().filter(|candidate| !inner.contains(candidate)));
-                    found.inner.extend(inner);
-                }
-                found
-            };
-            return Ok(closed.map(gather).collect());
+    budget.check()?;
+    // The moves as an MDP of their own, in which a number past the last stands for all other states.
+    let states: Numbering<StateId> = moves.iter().map(|&(state, _)| state).collect();
+    let outside = states.values.len() as StateId;
+    let mut rows = Rows::new();
+    for own in moves.chunk_by(|a, b| a.0 == b.0) {
+        rows.open_state();
+        for &(_, choice) in own {
+            rows.open_choice(false);
+            for target in chain.rows.targets(choice) {
+                rows.push(Entry::certain(states.find(&target).unwrap_or(outside)));
+            }
         }
     }
+    let is_free = |choice: u32| chain.impulse(moves[choice as usize].1) == ZERO;
+    let recurring = recurring_choices(&rows, is_free, budget)?;
+    let gather = |component: &[Recurring]| {
+        let mut found = Loop::default();
+        for own in component.chunk_by(|a, b| a.state == b.state) {
+            found.members.push(states.values[own[0].state as usize]);
+            for choice in rows.choices(own[0].state) {
+                match own.iter().any(|inner| inner.choice == choice) {
+                    true => found.inner.push(moves[choice as usize]),
+                    false => found.exits.push(moves[choice as usize]),
+                }
+            }
+        }
+        found
+    };
+    let components = recurring.chunk_by(|a, b| a.component == b.component);
+    Ok(components.map(gather).collect())
 }
 
 impl Loop {
@@ -80,12 +63,9 @@ impl Loop {
     pub fn route(&self, rows: &Rows, exit: usize) -> Vec<Move> {
         let mut moves_into: FxHashMap<StateId, Vec<Move>> = FxHashMap::default();
         for &(state, choice) in &self.inner {
-            rows.entries(choice).iter().for_each(|entry| {
-                moves_into
-                    .entry(entry.target)
-                    .or_default()
-                    .push((state, choice))
-            });
+            for target in rows.targets(choice) {
+                moves_into.entry(target).or_default().push((state, choice));
+            }
         }
         let mut route = vec![self.exits[exit]];
         let mut routed = rustc_hash::FxHashSet::from_iter([route[0].0]);

@@ -199,11 +199,7 @@ impl<'a> Table<'a> {
             });
             return constant;
         };
-        for (number, branch) in self
-            .graph
-            .branch_numbers(edge)
-            .zip(self.graph.branches(edge))
-        {
+        for (number, branch) in self.graph.numbered_branches(edge) {
             let weight = self.probabilities[self.graph.probability_index(branch)];
             constant +=
                 weight * rewards.map_or(0.0, |rewards| self.amounts[rewards.impulse_index(number)]);

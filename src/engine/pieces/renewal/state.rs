@@ -123,7 +123,7 @@ impl<'a> Steps<'a> {
     pub fn after_edge(&mut self, state: State, edge: &GraphEdge) -> Result<Outcomes, Stop> {
         let graph = self.setting.facts.graph;
         let mut outcomes = FxHashMap::<Outcome, Weight>::default();
-        for (branch, number) in graph.branches(edge).iter().zip(graph.branch_numbers(edge)) {
+        for (number, branch) in graph.numbered_branches(edge) {
             let restarts = graph
                 .restarts(branch)
                 .iter()

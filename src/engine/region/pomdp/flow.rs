@@ -3,7 +3,7 @@
 use crate::bracket::Direction;
 use crate::budget::{Budget, Exhausted};
 use crate::engine::region::{Payoff, weighted};
-use crate::graph::components::{Components, strongly_connected_within};
+use crate::graph::components::{Components, is_cycle, strongly_connected_within};
 use crate::mdp::solve::Unknown;
 use crate::mdp::{Mdp, StateId};
 use crate::numeric::{Interval, Weight};
@@ -31,13 +31,9 @@ pub(crate) struct Visits {
 impl<'a> Flow<'a> {
     pub fn new(mdp: &'a Mdp, exact: bool, budget: &Budget) -> Result<Self, Exhausted> {
         budget.reserve(2 * mdp.states() * size_of::<Weight>())?;
-        let order = strongly_connected_within(
-            mdp.states(),
-            [mdp.initial()],
-            |state| successors(mdp, state),
-            budget,
-        )?;
-        let is_acyclic = order.iter().all(|component| !is_cycle(mdp, component));
+        let successors = |state| mdp.successors(state);
+        let order = strongly_connected_within(mdp.states(), [mdp.initial()], successors, budget)?;
+        let is_acyclic = !order.iter().any(|members| is_cycle(members, successors));
         let convert = |weight: &Weight| {
             if exact {
                 weight.clone()
@@ -58,7 +54,9 @@ impl<'a> Flow<'a> {
         let mut leads = vec![false; self.mdp.states()];
         for component in self.order.iter() {
             let found = component.iter().any(|&state| {
-                successors(self.mdp, state).any(|next| leads[next as usize] || target(next))
+                self.mdp
+                    .successors(state)
+                    .any(|next| leads[next as usize] || target(next))
             });
             component
                 .iter()
@@ -105,7 +103,7 @@ impl<'a> Flow<'a> {
             }
         };
         for component in self.order.iter().rev() {
-            if self.is_acyclic || !is_cycle(self.mdp, component) {
+            if self.is_acyclic || !is_cycle(component, |state| self.mdp.successors(state)) {
                 push(
                     component[0],
                     &counts[component[0] as usize].clone(),
@@ -162,7 +160,9 @@ impl<'a> Flow<'a> {
     ) -> Result<Vec<Weight>, Exhausted> {
         for &state in self.order.nodes().iter().rev() {
             if wanted[state as usize] {
-                successors(self.mdp, state).for_each(|next| wanted[next as usize] = true);
+                self.mdp
+                    .successors(state)
+                    .for_each(|next| wanted[next as usize] = true);
             }
         }
         let mut values = vec![Weight::ZERO; self.mdp.states()];
@@ -214,14 +214,4 @@ pub(crate) fn better(direction: Direction, a: Weight, b: Weight) -> Weight {
         f64::min
     };
     Weight::Enclosed(Interval::new(pick(a.lo, b.lo), pick(a.hi, b.hi)))
-}
-
-pub(super) fn successors(mdp: &Mdp, state: StateId) -> impl Iterator<Item = StateId> + '_ {
-    mdp.choices(state)
-        .flat_map(|choice| mdp.entries(choice))
-        .map(|entry| entry.target)
-}
-
-fn is_cycle(mdp: &Mdp, component: &[StateId]) -> bool {
-    crate::graph::components::is_cycle(component, |state| successors(mdp, state))
 }

@@ -1,6 +1,6 @@
 //! Where a coin can help a memoryless scheduler, and how its mixtures are divided.
 
-use super::flow::{Flow, successors};
+use super::flow::Flow;
 use super::table::shares;
 use crate::engine::region::RegionGraph;
 use crate::mdp::StateId;
@@ -41,7 +41,7 @@ pub(super) fn repeats(graph: &RegionGraph, flow: &Flow, choice_follows: &[bool])
         };
         let mut ahead = vec![0; mdp.states()];
         for component in flow.order.iter() {
-            let next = component.iter().flat_map(|&state| successors(mdp, state));
+            let next = component.iter().flat_map(|&state| mdp.successors(state));
             let bits = next.fold(0, |bits, next| bits | ahead[next as usize] | bit(next));
             component
                 .iter()

@@ -1,8 +1,6 @@
 //! A memoryless scheduler as a table from observations to decisions.
 
-use super::flow::successors;
 use crate::engine::region::{Observation, ObservationFunction, RegionGraph, Role};
-use crate::graph::components::strongly_connected;
 use crate::mdp::{FIRST_STATE, Mdp, MdpBuilder, StateId, UNKNOWN};
 use crate::model::{Facts, GraphEdge};
 use crate::numeric::{Rational, Weight, ratio};
@@ -74,14 +72,10 @@ impl Table {
         shown: &ObservationFunction,
         facts: &Facts,
     ) -> Scheduler {
-        let chain = self.apply(&graph.mdp, &graph.roles);
-        let reached = strongly_connected(chain.states(), [chain.initial()], |state| {
-            successors(&chain, state)
-        });
-        let mut met: Vec<u32> = reached
-            .nodes()
-            .iter()
-            .filter_map(|&state| graph.roles[state as usize].observation())
+        let is_reached = self.apply(&graph.mdp, &graph.roles).reachable();
+        let roles = graph.roles.iter().zip(is_reached);
+        let mut met: Vec<u32> = roles
+            .filter_map(|(role, is_reached)| role.observation().filter(|_| is_reached))
             .collect();
         met.sort_unstable();
         met.dedup();
@@ -136,11 +130,7 @@ pub(super) fn rule(
 
 /// Whether a run can be cut off, so that a zero-time loop might go unseen.
 pub(crate) fn may_be_cut_off(mdp: &Mdp) -> bool {
-    strongly_connected(mdp.states(), [mdp.initial()], |state| {
-        successors(mdp, state)
-    })
-    .component_of(UNKNOWN)
-    .is_some()
+    mdp.reachable()[UNKNOWN as usize]
 }
 
 /// The edges of a decision with their probabilities.
