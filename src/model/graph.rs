@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use hashbrown::HashTable;
 use rustc_hash::FxBuildHasher;
+use smallvec::SmallVec;
 
 use super::{Automaton, Branches, ClockId, Edges, Label, Location, Until, Verdict};
 use crate::budget::{Budget, Halt};
@@ -201,6 +202,12 @@ impl LocationGraph {
             Some(&[first, end]) => &self.edges[first as usize..end as usize],
             _ => &[],
         }
+    }
+
+    /// Of the location's edges with these indices.
+    pub fn labels(&self, id: LocationId, edges: &[u32]) -> SmallVec<[Label; 4]> {
+        let all = self.edges(id);
+        edges.iter().map(|&edge| all[edge as usize].label).collect()
     }
 
     pub fn guard(&self, edge: &GraphEdge) -> &[ClockId] {

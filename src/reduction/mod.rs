@@ -9,10 +9,10 @@ pub(crate) use phases::in_phases;
 
 use crate::budget::{Budget, Halt};
 use crate::model::LocationGraph;
-use crate::numeric::ratio;
 use crate::property::Model;
+use crate::scheduler::building::situation::rule;
 use crate::scheduler::class::{Future, Observer};
-use crate::scheduler::{Condition, EdgeName, Policy, Rule, Scheduler};
+use crate::scheduler::{Condition, Policy, Scheduler};
 
 /// The graph with one edge in each location whose zero-time steps all end alike. It has the same values
 /// for the `targets`, or for the `policy` if there is one. A witness for it needs `pin_choices`.
@@ -51,13 +51,7 @@ pub(crate) fn pin_choices(witness: &mut Scheduler, graph: &LocationGraph) {
     if !remembers {
         return;
     }
-    let pin = |&at| Rule {
-        memory: None,
-        location: Some(graph.location(at).into()),
-        condition: Condition::All(Vec::new()),
-        go: vec![(ratio(1, 1), EdgeName::Label(graph.edges(at)[0].label))],
-        place: None,
-    };
+    let pin = |&at| rule(graph, at, Vec::new(), &graph.edges(at)[0]);
     witness
         .rules
         .splice(0..0, graph.pruned_locations().iter().map(pin));

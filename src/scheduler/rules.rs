@@ -79,6 +79,32 @@ pub(crate) enum Condition {
 }
 
 impl Condition {
+    /// Always or never.
+    pub fn constant(holds: bool) -> Self {
+        match holds {
+            true => Self::All(Vec::new()),
+            false => Self::Any(Vec::new()),
+        }
+    }
+
+    /// This condition if `holds`, and otherwise its negation.
+    pub fn signed(self, holds: bool) -> Self {
+        if holds {
+            self
+        } else {
+            Self::Not(Box::new(self))
+        }
+    }
+
+    /// The opposite condition, which for a constant is the other constant.
+    pub fn negated(self) -> Self {
+        match self {
+            Self::All(parts) if parts.is_empty() => Self::constant(false),
+            Self::Any(parts) if parts.is_empty() => Self::constant(true),
+            other => Self::Not(Box::new(other)),
+        }
+    }
+
     /// One variable held against a value.
     pub fn variable(index: usize, relation: Relation, value: i64) -> Self {
         Self::Variables(Comparison {
@@ -126,6 +152,17 @@ pub(crate) struct Rule {
 }
 
 impl Rule {
+    /// Takes one edge, whatever the memory.
+    pub fn new(location: Option<&Location>, condition: Condition, edge: Label) -> Self {
+        Self {
+            memory: None,
+            location: location.map(Box::from),
+            condition,
+            go: vec![(ratio(1, 1), EdgeName::Label(edge))],
+            place: None,
+        }
+    }
+
     /// Whether it is a bare `go any`, which matches every choice.
     pub fn is_fallback(&self) -> bool {
         self.go.is_empty()

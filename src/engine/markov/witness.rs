@@ -15,7 +15,7 @@ use crate::model::{ClockId, Label, LocationGraph, LocationId};
 use crate::numeric::{Exact, ratio};
 use crate::scheduler::class::{Observer, Past, SchedulerClass, View};
 use crate::scheduler::{
-    Comparison, Condition, EdgeName, Quantity, Relation, Rule, Scheduler, Trigger, Update,
+    Comparison, Condition, Quantity, Relation, Rule, Scheduler, Trigger, Update,
 };
 
 type Labels = SmallVec<[Label; 4]>;
@@ -186,39 +186,25 @@ impl<'a> Candidate<'a> {
                 }
             }
         }
-        if !complete {
-            // For choices that do not matter, lie beyond what was explored, or have probability 0.
-            rules.push(Rule {
-                memory: None,
-                location: None,
-                condition: Condition::All(vec![]),
-                go: vec![],
-                place: None,
-            });
-        }
         let view = if class.sees_real_numbers() {
             self.view.clone()
         } else {
             View::True
         };
-        let updates = if class.history {
-            self.updates()
-        } else {
-            Vec::new()
-        };
-        Scheduler {
-            observer: Observer { class, view },
-            rules,
-            updates,
-            id: None,
+        let mut scheduler = Scheduler::new(Observer { class, view }, rules);
+        if class.history {
+            scheduler.updates = self.updates();
         }
+        if !complete {
+            // For choices that do not matter, lie beyond what was explored, or have probability 0.
+            scheduler.complete_at_random();
+        }
+        scheduler
     }
 
     fn rules(&self, group: &Group, line: &Line, edges_vary: bool, remembers: bool) -> Vec<Rule> {
-        let edge_condition = |label: Label| match group.enabled.contains(&label) {
-            true => Condition::Enabled(label),
-            false => Condition::Not(Box::new(Condition::Enabled(label))),
-        };
+        let edge_condition =
+            |label| Condition::Enabled(label).signed(group.enabled.contains(&label));
         let guarded = self
             .graph
             .edges(group.location)
@@ -232,21 +218,12 @@ impl<'a> Candidate<'a> {
                     bound: bound.to_rational(),
                 })
             });
-            let mut conditions: Vec<_> = guarded
-                .clone()
-                .map(|edge| edge_condition(edge.label))
-                .chain(comparison)
-                .collect();
+            let edges = guarded.clone().map(|edge| edge_condition(edge.label));
+            let condition = Condition::all(edges.chain(comparison));
+            let location = self.graph.location(group.location);
             Rule {
                 memory: remembers.then_some(group.belief),
-                location: Some(self.graph.location(group.location).into()),
-                condition: if conditions.len() == 1 {
-                    conditions.remove(0)
-                } else {
-                    Condition::All(conditions)
-                },
-                go: vec![(ratio(1, 1), EdgeName::Label(group.enabled[choice as usize]))],
-                place: None,
+                ..Rule::new(Some(location), condition, group.enabled[choice as usize])
             }
         };
         let (first, soon) = (line.first(), line.just_above(&Exact::ZERO));

@@ -1,13 +1,10 @@
 //! The steps of a given policy. Where a region leaves its conditions open, an adversary decides.
 
-use smallvec::SmallVec;
-
 use super::explore::{Explorer, Link};
 use super::policy::{PolicyEvaluator, RegionValuation};
 use super::region::{Region, Stage};
 use super::system::Step;
 use crate::budget::{Budget, Halt};
-use crate::model::Label;
 use crate::scheduler::{Decision, Event};
 
 impl Explorer<'_> {
@@ -22,13 +19,6 @@ impl Explorer<'_> {
             curves: &self.curves,
             region,
         }
-    }
-
-    fn labels(&self, region: &Region, enabled: &[u32]) -> SmallVec<[Label; 4]> {
-        enabled
-            .iter()
-            .map(|&edge| self.setting.facts.graph.edges(region.control.at)[edge as usize].label)
-            .collect()
     }
 
     /// Draws one of the expiries that the policy reads here, if any is left.
@@ -104,7 +94,7 @@ impl Explorer<'_> {
         }
         let location = setting.facts.graph.location(region.control.at);
         let memory = self.memory_states.get(region.control.memory).0;
-        let labels = self.labels(region, enabled);
+        let labels = setting.facts.graph.labels(region.control.at, enabled);
         let Some(memories) = evaluator.policy.observe(
             setting.question.automaton,
             memory,
@@ -142,7 +132,7 @@ impl Explorer<'_> {
         let location = setting.facts.graph.location(region.control.at);
         let memory = self.memory_states.get(region.control.memory).0;
         let automaton = setting.question.automaton;
-        let labels = self.labels(region, enabled);
+        let labels = setting.facts.graph.labels(region.control.at, enabled);
         let decisions = evaluator.policy.choose(
             automaton,
             memory,

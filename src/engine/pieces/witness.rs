@@ -99,12 +99,7 @@ impl Explorer<'_> {
                 };
                 rules.extend(more);
             }
-            return Ok(Some(Scheduler {
-                observer,
-                rules,
-                updates: Vec::new(),
-                id: None,
-            }));
+            return Ok(Some(Scheduler::new(observer, rules)));
         }
         Ok(None)
     }
@@ -312,7 +307,7 @@ impl Explorer<'_> {
             let before = if limit <= 0 {
                 Condition::Before(a, b)
             } else {
-                Condition::Not(Box::new(Condition::Before(b, a)))
+                Condition::Before(b, a).negated()
             };
             return (class.future == Future::Order).then_some(before);
         }

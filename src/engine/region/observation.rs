@@ -9,6 +9,7 @@ use super::step::EdgeSet;
 use super::varint::{fold_sign, put, take, unfold_sign};
 use crate::model::{Facts, Instant, LocationId};
 use crate::numeric::ratio;
+use crate::scheduler::building::situation::enabled_edges;
 use crate::scheduler::{Comparison, Condition, Quantity, Relation, Trigger};
 
 /// Readings that are no numbers.
@@ -172,29 +173,14 @@ impl ObservationFunction {
         let at = observation.location;
         let probes = self.probes_at(at);
         let mut conditions = self.comparisons(at, &observation.readings);
-        let holds_if = |holds: bool, condition| {
-            if holds {
-                condition
-            } else {
-                Condition::Not(Box::new(condition))
-            }
-        };
         let ranks = || facts.clock_ids().zip(&observation.readings[probes.len()..]);
         for ((a, rank_a), (b, rank_b)) in ranks()
             .flat_map(|a| ranks().map(move |b| (a, b)))
             .filter(|(a, b)| a.0 != b.0)
         {
-            conditions.push(holds_if(rank_a < rank_b, Condition::Before(a, b)));
+            conditions.push(Condition::Before(a, b).signed(rank_a < rank_b));
         }
-        for (index, edge) in (0..)
-            .zip(facts.graph.edges(at))
-            .filter(|(_, edge)| !facts.graph.guard(edge).is_empty())
-        {
-            conditions.push(holds_if(
-                observation.enabled.contains(&index),
-                Condition::Enabled(edge.label),
-            ));
-        }
+        conditions.extend(enabled_edges(facts.graph, at, &observation.enabled));
         conditions
     }
 

@@ -15,7 +15,7 @@ use super::step::EdgeSet;
 use super::tracking::Need;
 use crate::error::Result;
 use crate::graph::interner::Numbering;
-use crate::model::{ClockId, Instant, Label, LocationId};
+use crate::model::{ClockId, Instant, LocationId};
 use crate::numeric::{Rational, ratio};
 use crate::scheduler::{Comparison, Decision, Event, Memory, Policy, Quantity, Sight, Signs};
 
@@ -96,16 +96,8 @@ impl<'a> PolicyEvaluator<'a> {
         })
     }
 
-    fn labels(&self, region: &Region, enabled: &EdgeSet) -> SmallVec<[Label; 4]> {
-        let edges = self.blueprint.facts.graph.edges(region.location);
-        enabled
-            .iter()
-            .map(|&edge| edges[edge as usize].label)
-            .collect()
-    }
-
     pub fn decisions(&self, region: &Region, enabled: &EdgeSet) -> Result<SmallVec<[Decision; 2]>> {
-        let location = self.blueprint.facts.graph.location(region.location);
+        let graph = self.blueprint.facts.graph;
         let sight = RegionValuation {
             evaluator: self,
             region,
@@ -113,8 +105,8 @@ impl<'a> PolicyEvaluator<'a> {
         self.policy.choose(
             self.blueprint.question.automaton,
             self.memories.values[region.memory as usize],
-            location,
-            &self.labels(region, enabled),
+            graph.location(region.location),
+            &graph.labels(region.location, enabled),
             &sight,
         )
     }
@@ -129,7 +121,7 @@ impl<'a> PolicyEvaluator<'a> {
         } else {
             Event::Delay
         };
-        let location = self.blueprint.facts.graph.location(region.location);
+        let graph = self.blueprint.facts.graph;
         let sight = RegionValuation {
             evaluator: self,
             region,
@@ -138,8 +130,8 @@ impl<'a> PolicyEvaluator<'a> {
             self.blueprint.question.automaton,
             self.memories.values[region.memory as usize],
             event,
-            location,
-            &self.labels(region, enabled),
+            graph.location(region.location),
+            &graph.labels(region.location, enabled),
             &sight,
         )?;
         let id = |memory| self.memories.number(memory);

@@ -84,11 +84,12 @@ impl Place<'_> {
                     .is_none_or(|named| named == self.graph.location(self.at))
                 && rule.go.iter().all(|(_, name)| self.has_edge(name));
             let condition = is_meant.then(|| self.specialise(&rule.condition));
-            let Some(condition) = condition.filter(|condition| *condition != constant(false))
+            let Some(condition) =
+                condition.filter(|condition| *condition != Condition::constant(false))
             else {
                 continue;
             };
-            let is_last = condition == constant(true);
+            let is_last = condition == Condition::constant(true);
             rules.push((rule, condition));
             if is_last {
                 break;
@@ -111,18 +112,14 @@ impl Place<'_> {
     /// The condition with this location's values in place of the variables.
     fn specialise(&self, condition: &Condition) -> Condition {
         match condition {
-            Condition::Variables(comparison) => constant(self.holds(comparison)),
-            Condition::Not(inner) => match self.specialise(inner) {
-                inner if inner == constant(true) => constant(false),
-                inner if inner == constant(false) => constant(true),
-                inner => Condition::Not(Box::new(inner)),
-            },
+            Condition::Variables(comparison) => Condition::constant(self.holds(comparison)),
+            Condition::Not(inner) => self.specialise(inner).negated(),
             Condition::All(parts) => self
                 .open_parts(parts, false)
-                .map_or(constant(false), Condition::All),
+                .map_or(Condition::constant(false), Condition::All),
             Condition::Any(parts) => self
                 .open_parts(parts, true)
-                .map_or(constant(true), Condition::Any),
+                .map_or(Condition::constant(true), Condition::Any),
             other => other.clone(),
         }
     }
@@ -130,8 +127,8 @@ impl Place<'_> {
     /// The parts that the variables leave open, or `None` if one has the `deciding` value.
     fn open_parts(&self, parts: &[Condition], deciding: bool) -> Option<Vec<Condition>> {
         let mut parts: Vec<_> = parts.iter().map(|part| self.specialise(part)).collect();
-        parts.retain(|part| *part != constant(!deciding));
-        (!parts.contains(&constant(deciding))).then_some(parts)
+        parts.retain(|part| *part != Condition::constant(!deciding));
+        (!parts.contains(&Condition::constant(deciding))).then_some(parts)
     }
 
     fn holds(&self, comparison: &Comparison<usize>) -> bool {
@@ -141,14 +138,6 @@ impl Place<'_> {
             .map(|(variable, weight)| weight * ratio(value(*variable), 1))
             .sum();
         comparison.relation.holds(sum.cmp(&comparison.bound))
-    }
-}
-
-fn constant(value: bool) -> Condition {
-    if value {
-        Condition::All(Vec::new())
-    } else {
-        Condition::Any(Vec::new())
     }
 }
 

@@ -59,8 +59,7 @@ impl Reader<'_> {
 
     fn atom(&self, syntax: &Syntax) -> Result<Condition> {
         Ok(match (&syntax.form, call(syntax)) {
-            (Form::Truth(true), _) => Condition::All(Vec::new()),
-            (Form::Truth(false), _) => Condition::Any(Vec::new()),
+            (Form::Truth(holds), _) => Condition::constant(*holds),
             (_, Some(("took", [label]))) => Condition::Took(self.label_in(label)?),
             (_, Some(("enabled", [label]))) => Condition::Enabled(self.label_in(label)?),
             (_, Some(("before", [first, second]))) => {
@@ -96,11 +95,7 @@ impl Reader<'_> {
             Relation::Equal if let Some(test) = self.variables.test_by_name(left, right)? => test,
             _ => compare(self.sum(left)?, relation, self.sum(right)?)?,
         };
-        links.push(if holds {
-            link
-        } else {
-            Condition::Not(Box::new(link))
-        });
+        links.push(link.signed(holds));
         self.add_comparisons(after, links)
     }
 

@@ -255,11 +255,7 @@ impl<'a> Table<'a> {
                 (lower, upper) => parts.extend(lower.into_iter().chain(upper)),
             }
         }
-        if parts.len() == 1 {
-            parts.remove(0)
-        } else {
-            Condition::All(parts)
-        }
+        Condition::all(parts)
     }
 
     /// The condition for one side of a cut.
@@ -288,10 +284,6 @@ impl<'a> Table<'a> {
             Query::Enabled(label) => (Condition::Enabled(label), false),
             Query::Took(index) => (Condition::Took(self.tests.took[index as usize]), false),
         };
-        if holds_below == below {
-            condition
-        } else {
-            Condition::Not(Box::new(condition))
-        }
+        condition.signed(holds_below == below)
     }
 }

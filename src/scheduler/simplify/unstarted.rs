@@ -28,7 +28,7 @@ pub(super) fn without_unstarted_clocks(scheduler: &Scheduler, facts: &Facts) -> 
             };
             *condition = rewriter.condition(condition);
         }
-        *condition != constant(false)
+        *condition != Condition::constant(false)
     };
     let mut rewritten = scheduler.clone();
     rewritten
@@ -64,14 +64,6 @@ fn may_have_started(facts: &Facts) -> Vec<Vec<bool>> {
     started
 }
 
-fn constant(holds: bool) -> Condition {
-    if holds {
-        Condition::All(Vec::new())
-    } else {
-        Condition::Any(Vec::new())
-    }
-}
-
 struct Rewriter<'a> {
     started: &'a [bool],
     sees_time: bool,
@@ -86,16 +78,12 @@ impl Rewriter<'_> {
         match condition {
             Condition::Compare(comparison) => self.comparison(comparison),
             // No clock expired earlier than one that never started.
-            Condition::Before(_, later) if self.is_unstarted(*later) => constant(false),
-            Condition::Not(inner) => match self.condition(inner) {
-                inner if inner == constant(true) => constant(false),
-                inner if inner == constant(false) => constant(true),
-                inner => Condition::Not(Box::new(inner)),
-            },
+            Condition::Before(_, later) if self.is_unstarted(*later) => Condition::constant(false),
+            Condition::Not(inner) => self.condition(inner).negated(),
             Condition::All(parts) => {
                 let parts: Vec<_> = parts.iter().map(|part| self.condition(part)).collect();
-                if parts.contains(&constant(false)) {
-                    constant(false)
+                if parts.contains(&Condition::constant(false)) {
+                    Condition::constant(false)
                 } else {
                     Condition::all(parts)
                 }
@@ -121,7 +109,7 @@ impl Rewriter<'_> {
         }
         terms.retain(|(_, weight)| !weight.is_zero());
         if terms.is_empty() {
-            return constant(
+            return Condition::constant(
                 comparison
                     .relation
                     .holds(Rational::zero().cmp(&comparison.bound)),

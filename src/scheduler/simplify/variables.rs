@@ -48,12 +48,7 @@ impl Literal {
     }
 
     fn condition(self) -> Condition {
-        let test = Condition::variable(self.variable, self.relation, self.value);
-        if self.is_negated {
-            Condition::Not(Box::new(test))
-        } else {
-            test
-        }
+        Condition::variable(self.variable, self.relation, self.value).signed(!self.is_negated)
     }
 }
 

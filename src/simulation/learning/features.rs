@@ -85,13 +85,6 @@ impl Feature {
         } else {
             Relation::Less
         };
-        let signed = |condition| {
-            if is_reached {
-                condition
-            } else {
-                Condition::Not(Box::new(condition))
-            }
-        };
         match &self.reading {
             Reading::Variable(index) => {
                 Condition::variable(*index, relation, self.floats[usize::from(bin) - 1] as i64)
@@ -105,8 +98,8 @@ impl Feature {
                     bound,
                 })
             }
-            Reading::Before(a, b) => signed(Condition::Before(*a, *b)),
-            Reading::Enabled(label) => signed(Condition::Enabled(*label)),
+            Reading::Before(a, b) => Condition::Before(*a, *b).signed(is_reached),
+            Reading::Enabled(label) => Condition::Enabled(*label).signed(is_reached),
             Reading::At(_) => Condition::All(Vec::new()),
         }
     }

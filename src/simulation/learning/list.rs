@@ -4,9 +4,8 @@ use rand::RngExt;
 
 use super::features::{Choice, Feature, Reading};
 use crate::model::Label;
-use crate::numeric::ratio;
 use crate::scheduler::class::Observer;
-use crate::scheduler::{Condition, EdgeName, Rule, Scheduler};
+use crate::scheduler::{Condition, Rule, Scheduler};
 use crate::simulation::simulator::Setup;
 use crate::simulation::streams::Streams;
 
@@ -71,18 +70,11 @@ impl DecisionList {
                     Feature {
                         reading: Reading::At(at),
                         ..
-                    } => location = Some(at.clone()),
+                    } => location = Some(&**at),
                     feature => conditions.push(feature.condition(test.bin, test.is_reached)),
                 }
             }
-            let condition = Condition::all(conditions);
-            Rule {
-                memory: None,
-                location,
-                condition,
-                go: vec![(ratio(1, 1), EdgeName::Label(label))],
-                place: None,
-            }
+            Rule::new(location, Condition::all(conditions), label)
         };
         let exceptions = self
             .exceptions

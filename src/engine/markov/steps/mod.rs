@@ -21,6 +21,7 @@ use crate::mdp::solve::Precision;
 use crate::model::LocationId;
 use crate::numeric::Interval;
 use crate::property::{Measure, Model};
+use crate::scheduler::Scheduler;
 use crate::scheduler::class::{Observer, SchedulerClass};
 
 /// Of the precision, what stopping early may cost in one phase.
@@ -187,7 +188,9 @@ impl<'a> Steps<'a> {
         let mut witness = None;
         if self.question.wants_witness {
             let rules = witness::rules(&self.question, table, pass.decisions, budget)?;
-            witness = Some(Arc::new(witness::scheduler(rules, observer.clone())));
+            let mut scheduler = Scheduler::new(observer.clone(), rules);
+            scheduler.complete_at_random();
+            witness = Some(Arc::new(scheduler));
         }
         attempt.inner.push(InnerEnd {
             direction,

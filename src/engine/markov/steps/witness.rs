@@ -5,24 +5,11 @@ use super::phase::Table;
 use crate::budget::{Budget, Exhausted};
 use crate::engine::Question;
 use crate::model::{GraphEdge, Location, LocationId};
-use crate::numeric::ratio;
 use crate::property::{Fields, Progress};
-use crate::scheduler::class::Observer;
-use crate::scheduler::{Condition, EdgeName, Rule, Scheduler};
+use crate::scheduler::{Condition, Rule};
 
 /// A rule with its parts on the heap.
 const BYTES_OF_A_RULE: usize = 512;
-
-pub(super) fn scheduler(rules: Vec<Rule>, observer: Observer) -> Scheduler {
-    let mut scheduler = Scheduler {
-        id: None,
-        observer,
-        rules,
-        updates: Vec::new(),
-    };
-    scheduler.complete_at_random();
-    scheduler
-}
 
 /// A rule for each choice that a run can meet.
 pub(super) fn rules(
@@ -80,11 +67,5 @@ pub(super) fn rules(
 }
 
 fn rule(location: &Location, edge: &GraphEdge) -> Rule {
-    Rule {
-        memory: None,
-        location: Some(location.into()),
-        condition: Condition::All(Vec::new()),
-        go: vec![(ratio(1, 1), EdgeName::Label(edge.label))],
-        place: None,
-    }
+    Rule::new(Some(location), Condition::constant(true), edge.label)
 }

@@ -34,12 +34,7 @@ impl Beliefs {
         facts: &Facts,
     ) -> Scheduler {
         let nodes = self.nodes(policy);
-        let mut scheduler = Scheduler {
-            observer: shown.observer.clone(),
-            rules: Vec::new(),
-            updates: Vec::new(),
-            id: None,
-        };
+        let mut scheduler = Scheduler::new(shown.observer.clone(), Vec::new());
         if let Some(decisions) = decisions_without_memory(&nodes, graph, shown) {
             for (id, index) in decisions {
                 let observation = graph.observation(id);

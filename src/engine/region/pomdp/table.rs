@@ -89,12 +89,7 @@ impl Table {
                 &self.0[id as usize],
             )
         };
-        Scheduler {
-            observer: shown.observer.clone(),
-            rules: met.into_iter().map(rule).collect(),
-            updates: Vec::new(),
-            id: None,
-        }
+        Scheduler::new(shown.observer.clone(), met.into_iter().map(rule).collect())
     }
 }
 
