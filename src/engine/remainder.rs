@@ -85,9 +85,8 @@ impl Question<'_> {
 
     /// The measure's reward on the graph, or a refusal.
     pub(super) fn rewards(&self) -> Result<Option<Rewards>, String> {
-        let tabulate =
-            |reward| Rewards::tabulate(reward, self.automaton, self.graph, &Budget::unlimited());
-        let rewards = self.property.measure.reward().map(tabulate).transpose();
+        let budget = Budget::unlimited();
+        let rewards = Rewards::of(self.property, self.automaton, self.graph, &budget);
         rewards.map_err(|halt| match halt {
             Halt::Invalid(error) => error.cause().to_string(),
             Halt::Exhausted(_) => "the rewards are too many".into(),

@@ -1,5 +1,6 @@
 //! A reward structure, tabulated on the locations and branches of a graph.
 
+use super::Property;
 use crate::budget::{Budget, Halt};
 use crate::graph::interner::Numbering;
 use crate::model::{Automaton, Edges, LocationGraph, LocationId, Reward, Verdict};
@@ -16,6 +17,17 @@ pub(crate) struct Rewards {
 }
 
 impl Rewards {
+    /// Those of a property's measure. A probability has none.
+    pub fn of(
+        property: &Property,
+        automaton: &dyn Automaton,
+        graph: &LocationGraph,
+        budget: &Budget,
+    ) -> Result<Option<Self>, Halt> {
+        let tabulate = |reward| Self::tabulate(reward, automaton, graph, budget);
+        property.measure.reward().map(tabulate).transpose()
+    }
+
     /// `graph` and `reward` belong to `automaton`.
     pub fn tabulate(
         reward: &dyn Reward,

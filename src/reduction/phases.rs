@@ -67,11 +67,9 @@ pub(crate) fn in_phases(
     if phased.is_empty() {
         return Ok(None);
     }
-    let reward = model.property.measure.reward();
-    let rewards = reward.map(|reward| Rewards::tabulate(reward, automaton, graph, budget));
     let mut expansion = Expansion {
         facts,
-        rewards: rewards.transpose()?,
+        rewards: Rewards::of(&model.property, automaton, graph, budget)?,
         keys: Numbering::default(),
         phased,
     };

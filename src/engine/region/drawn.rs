@@ -13,7 +13,7 @@ use super::{
     Chooser, ObservationFunction, Phases, Resolution, is_smooth, most_points, telling_at_choices,
 };
 use crate::bracket::{Bracket, Direction};
-use crate::budget::{Budget, Halt};
+use crate::budget::{Budget, Exhausted, Halt};
 use crate::engine::{
     Attempt, Convergence, End, Engine, Exported, LazyFacts, Profile, Question, Refinement, Started,
     Subject,
@@ -136,12 +136,7 @@ impl Refinement for Drawn<'_> {
                 survey.enclose(&graph)?;
             }
             Subject::Class(observer) if self.is_on_grid(observer) => {
-                let shown = ObservationFunction::grid(
-                    self.facts,
-                    observer,
-                    &self.resolution.factor,
-                    survey.horizon,
-                );
+                let shown = ObservationFunction::grid(&survey, observer);
                 let graph = survey.explore(self.ring(), Chooser::Through(&shown))?;
                 optimise(&mut survey, &graph, &[shown], Ends::Both, open)?;
             }
@@ -205,14 +200,14 @@ impl<'a> Drawn<'a> {
         })
     }
 
-    fn survey<'s>(&'s self, budget: &'s Budget) -> Result<Survey<'s>, Halt> {
-        Ok(Survey::new(
+    fn survey<'s>(&'s self, budget: &'s Budget) -> Result<Survey<'s>, Exhausted> {
+        Survey::new(
             &self.question,
             self.facts,
             &self.resolution,
             Some(self.degree),
             budget,
-        )?)
+        )
     }
 
     /// Fails if runs can reach a zero-time cycle with no way out.
@@ -249,17 +244,6 @@ impl<'a> Drawn<'a> {
             && (class.history || class.past == Past::Values && self.question.deadline.is_none())
     }
 
-    fn inner_observations(&self, survey: &Survey, class: SchedulerClass) -> ObservationFunction {
-        ObservationFunction::inner(
-            self.facts,
-            class,
-            self.question.deadline.is_some(),
-            &self.resolution.factor,
-            &survey.laws,
-            survey.horizon,
-        )
-    }
-
     fn true_view(
         &self,
         survey: &mut Survey,
@@ -269,7 +253,7 @@ impl<'a> Drawn<'a> {
         survey.losses.grid_matters = true;
         let classes = || std::iter::once(class).chain(self.twin);
         let shown: Vec<_> = classes()
-            .map(|class| self.inner_observations(survey, class))
+            .map(|class| ObservationFunction::inner(survey, class))
             .collect();
         let graph = survey.explore(self.ring(), Chooser::Through(&shown[0]))?;
         optimise(survey, &graph, &shown, Ends::Inner, open)?;
@@ -306,14 +290,7 @@ impl<'a> Drawn<'a> {
             }
             return Ok(());
         }
-        let outer = |class| {
-            ObservationFunction::outer(
-                self.facts,
-                relaxed(class),
-                &self.resolution.factor,
-                survey.horizon,
-            )
-        };
+        let outer = |class| ObservationFunction::outer(survey, relaxed(class));
         let shown: Vec<_> = classes().map(outer).collect();
         let graph = survey.explore(self.deck(), Chooser::Through(&shown[0]))?;
         // The densities are signed sums, which an infinite value would spoil.
@@ -341,30 +318,16 @@ impl<'a> Drawn<'a> {
                     .explore(self.ring(), Chooser::Informed { prophetic: false })?
                     .into_mdp());
             }
-            _ if self.is_on_grid(observer) => (
-                self.ring(),
-                ObservationFunction::grid(
-                    self.facts,
-                    observer,
-                    &self.resolution.factor,
-                    survey.horizon,
-                ),
-            ),
-            class if is_inner => (self.ring(), self.inner_observations(&survey, class)),
+            _ if self.is_on_grid(observer) => {
+                (self.ring(), ObservationFunction::grid(&survey, observer))
+            }
+            class if is_inner => (self.ring(), ObservationFunction::inner(&survey, class)),
             class if self.is_fully_informed(class) => {
                 return Ok(survey
                     .explore(self.deck(), Chooser::Informed { prophetic: true })?
                     .into_mdp());
             }
-            class => (
-                self.deck(),
-                ObservationFunction::outer(
-                    self.facts,
-                    class,
-                    &self.resolution.factor,
-                    survey.horizon,
-                ),
-            ),
+            class => (self.deck(), ObservationFunction::outer(&survey, class)),
         };
         let graph = survey.explore(phases, Chooser::Through(&shown))?;
         if is_inner && !shown.has_history() && self.facts.may_choose_twice() {

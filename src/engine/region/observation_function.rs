@@ -4,11 +4,12 @@
 //! class. An outer function shows the places in the deck of all that the class sees, from which it could work
 //! out the real values if it knew the deck. A grid function shows exactly the grid view, and serves both ends.
 
-use super::CellLaw;
+use super::grid::NO_HORIZON;
 use super::probes::{Probe, Prober};
 use super::ring::mark;
+use super::survey::Survey;
 use super::tracking::Need;
-use crate::model::{Facts, Instant, LocationId};
+use crate::model::{Instant, LocationId};
 use crate::numeric::Rational;
 use crate::scheduler::class::{Future, Observer, Past, SchedulerClass, View};
 
@@ -36,14 +37,14 @@ pub(crate) struct ObservationFunction {
 }
 
 impl ObservationFunction {
-    /// Shows the grid view of `observer`, whose factor must divide `factor`.
-    pub fn grid(facts: &Facts, observer: &Observer, factor: &Rational, horizon: i32) -> Self {
+    /// Shows the grid view of `observer`, whose factor must divide the survey's.
+    pub(super) fn grid(survey: &Survey, observer: &Observer) -> Self {
         let cells = match &observer.view {
-            View::Grid(view) => super::grid::whole_cells(&(factor / view)),
+            View::Grid(view) => super::grid::whole_cells(&(&survey.resolution.factor / view)),
             View::True => 1,
         };
         let class = observer.class;
-        let prober = Prober::new(facts, observer.class);
+        let prober = Prober::new(survey.facts, class);
         let probes = |at| {
             if class.history {
                 prober.seen_at_every_step(at)
@@ -51,98 +52,62 @@ impl ObservationFunction {
                 prober.seen_directly(at, false)
             }
         };
+        let horizon = (survey.horizon / cells).max(1) * cells;
+        let sharpness = Sharpness::ViewCells(cells);
+        Self::new(survey, observer.clone(), sharpness, horizon, probes)
+    }
+
+    /// Shows a part of the true view. Where the past cannot matter beyond the clocks' ages, it shows no more.
+    pub(super) fn inner(survey: &Survey, class: SchedulerClass) -> Self {
+        let has_deadline = survey.question.deadline.is_some();
+        if class.history
+            || class.past == Past::Values && class.future == Future::Expiries && !has_deadline
+        {
+            return Self::of_future(survey, class);
+        }
+        let prober = Prober::new(survey.facts, class);
+        let probes = |at| prober.worked_out(at);
+        let observer = Observer::true_view(class);
         Self::new(
-            facts,
-            observer.clone(),
-            Sharpness::ViewCells(cells),
-            factor,
-            (horizon / cells).max(1) * cells,
+            survey,
+            observer,
+            Sharpness::HalfCells,
+            survey.horizon,
             probes,
         )
     }
 
-    /// Shows a part of the true view. Where the past cannot matter beyond the clocks' ages, it shows no more.
-    pub fn inner(
-        facts: &Facts,
-        class: SchedulerClass,
-        has_deadline: bool,
-        factor: &Rational,
-        laws: &[CellLaw],
-        horizon: i32,
-    ) -> Self {
-        let prober = Prober::new(facts, class);
-        let observer = Observer::true_view(class);
-        if class.history
-            || class.past == Past::Values && class.future == Future::Expiries && !has_deadline
-        {
-            return Self::of_future(facts, &prober, observer, has_deadline, factor, laws);
-        }
-        Self::new(
-            facts,
-            observer,
-            Sharpness::HalfCells,
-            factor,
-            horizon,
-            |at| prober.worked_out(at),
-        )
-    }
-
     /// Like `inner`, for a scheduler of the class that makes no use of its history.
-    pub fn inner_without_memory(
-        facts: &Facts,
-        class: SchedulerClass,
-        has_deadline: bool,
-        factor: &Rational,
-        laws: &[CellLaw],
-        horizon: i32,
-    ) -> Self {
+    pub(super) fn inner_without_memory(survey: &Survey, class: SchedulerClass) -> Self {
+        let has_deadline = survey.question.deadline.is_some();
         let memoryless = SchedulerClass {
             history: false,
             past: Past::Values,
             ..class
         };
         if !class.can_work_out(memoryless) || has_deadline && !class.history {
-            return Self::inner(facts, class, has_deadline, factor, laws, horizon);
+            return Self::inner(survey, class);
         }
-        let mut shown = Self::of_future(
-            facts,
-            &Prober::new(facts, memoryless),
-            Observer::true_view(memoryless),
-            has_deadline,
-            factor,
-            laws,
-        );
+        let mut shown = Self::of_future(survey, memoryless);
         // Only a history gives both `v` and `t`.
         shown.observer.class.history = has_deadline;
         shown
     }
 
-    fn of_future(
-        facts: &Facts,
-        prober: &Prober,
-        observer: Observer,
-        has_deadline: bool,
-        factor: &Rational,
-        laws: &[CellLaw],
-    ) -> Self {
-        let probes = |at| prober.bearing_on_future(at, has_deadline);
-        let mut shown = Self::new(
-            facts,
-            observer,
-            Sharpness::HalfCells,
-            factor,
-            super::grid::NO_HORIZON,
-            probes,
-        );
-        for (clock, law) in facts.clock_ids().zip(laws) {
+    fn of_future(survey: &Survey, class: SchedulerClass) -> Self {
+        let prober = Prober::new(survey.facts, class);
+        let probes = |at| prober.bearing_on_future(at, survey.question.deadline.is_some());
+        let observer = Observer::true_view(class);
+        let mut shown = Self::new(survey, observer, Sharpness::HalfCells, NO_HORIZON, probes);
+        for (clock, law) in survey.facts.clock_ids().zip(&survey.laws) {
             shown.horizons[mark::restart(clock)] = law.end.max(1);
         }
         shown
     }
 
     /// Shows at least as much as the true view, on a deck.
-    pub fn outer(facts: &Facts, class: SchedulerClass, factor: &Rational, horizon: i32) -> Self {
-        let prober = Prober::new(facts, class);
+    pub(super) fn outer(survey: &Survey, class: SchedulerClass) -> Self {
+        let prober = Prober::new(survey.facts, class);
         let probes = |at| {
             if class.history {
                 vec![Probe::Delay]
@@ -150,29 +115,23 @@ impl ObservationFunction {
                 prober.seen_directly(at, true)
             }
         };
-        let shown = Self::new(
-            facts,
-            Observer::true_view(class),
-            Sharpness::Places,
-            factor,
-            horizon,
-            probes,
-        );
+        let observer = Observer::true_view(class);
+        let shown = Self::new(survey, observer, Sharpness::Places, survey.horizon, probes);
         // One choice can use only the law of what it sees, but the places in the deck link two choices.
         Self {
-            shows_origin: !class.history && facts.may_choose_twice(),
+            shows_origin: !class.history && survey.facts.may_choose_twice(),
             ..shown
         }
     }
 
     fn new(
-        facts: &Facts,
+        survey: &Survey,
         observer: Observer,
         sharpness: Sharpness,
-        factor: &Rational,
         horizon: i32,
         probes: impl Fn(LocationId) -> Vec<Probe>,
     ) -> Self {
+        let facts = survey.facts;
         let has_history = observer.class.history;
         let looks = |at| {
             if has_history {
@@ -192,7 +151,7 @@ impl ObservationFunction {
                 .collect(),
             shows_origin: false,
             horizons: vec![horizon; mark::count(facts.clocks.len())],
-            factor: factor.clone(),
+            factor: survey.resolution.factor.clone(),
             clocks: facts.clocks.len() as u32,
         }
     }

@@ -143,16 +143,8 @@ impl<'a> Placed<'a> {
     /// Beliefs need a law for the phases, so the witness has no memory.
     fn observations(&self, survey: &Survey) -> ObservationFunction {
         let Observer { class, view } = self.question.observer();
-        let factor = &self.resolution.factor;
         if *view == View::True {
-            ObservationFunction::inner_without_memory(
-                self.facts,
-                *class,
-                self.question.deadline.is_some(),
-                factor,
-                &survey.laws,
-                survey.horizon,
-            )
+            ObservationFunction::inner_without_memory(survey, *class)
         } else {
             let observer = Observer {
                 class: SchedulerClass {
@@ -161,7 +153,7 @@ impl<'a> Placed<'a> {
                 },
                 view: view.clone(),
             };
-            ObservationFunction::grid(self.facts, &observer, factor, survey.horizon)
+            ObservationFunction::grid(survey, &observer)
         }
     }
 

@@ -56,10 +56,7 @@ pub(super) fn exponential_values(
 
 impl Equations {
     fn new(setup: &Setup, graph: &LocationGraph, budget: &Budget) -> Result<Self, Halt> {
-        let rewards = match setup.property.measure.reward() {
-            Some(reward) => Some(Rewards::tabulate(reward, setup.automaton, graph, budget)?),
-            None => None,
-        };
+        let rewards = Rewards::of(setup.property, setup.automaton, graph, budget)?;
         let means: Vec<_> = setup
             .delays
             .iter()

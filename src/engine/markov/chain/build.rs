@@ -104,9 +104,7 @@ impl<'a> Builder<'a> {
             ..
         } = setting.question;
         let liveness = Liveness::new(&setting.timings, graph, setting.facts, budget)?;
-        let reward = property.measure.reward();
-        let rewards = reward.map(|reward| Rewards::tabulate(reward, automaton, graph, budget));
-        let rewards = rewards.transpose()?;
+        let rewards = Rewards::of(property, automaton, graph, budget)?;
         let mut arithmetic = Arithmetic::new();
         let mut numbers = |weights: &[Weight]| -> Vec<Number> {
             weights

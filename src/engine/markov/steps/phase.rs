@@ -65,9 +65,7 @@ impl<'a> Table<'a> {
             _ if steps.least > 0 => property.until.goal.holds(graph.location(at)),
             _ => Ok(false),
         };
-        let reward = property.measure.reward();
-        let rewards = reward.map(|reward| Rewards::tabulate(reward, automaton, graph, budget));
-        let rewards = rewards.transpose()?;
+        let rewards = Rewards::of(property, automaton, graph, budget)?;
         let (probabilities, probability_error) = floats(graph.weights());
         let (amounts, amount_error) = floats(rewards.as_ref().map_or(&[], Rewards::weights));
         let is_instantaneous = matches!(property.measure, Measure::Instantaneous(_));
