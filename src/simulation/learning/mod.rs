@@ -8,14 +8,14 @@
 
 mod features;
 mod list;
+mod pilot;
 mod proposals;
-
-use rand::RngExt;
+mod race;
+mod rollouts;
 
 pub(super) use features::Choice;
 use features::Feature;
 use list::DecisionList;
-use proposals::Rollouts;
 
 use super::game::Game;
 use super::stepper::{End, Stepper};
@@ -37,16 +37,11 @@ const ORDERING_WORK: u64 = 1 << 23;
 const MOST_ORDERS: u64 = 300;
 const RUNS_PER_ORDER: u64 = 32;
 const MOST_RUNS: u64 = 1 << 17;
-const PILOT_CHOICES: usize = 4096;
 const MOST_LABELS: usize = 256;
 /// The choices of a run that get rollouts, on average.
 const CHOICES_PER_RUN: f64 = 8.0;
-/// The most rollouts to keep.
-const MOST_ROLLOUTS: usize = 400_000;
 /// A run with so many choices in one instant counts as stopping time.
 const MOST_CHOICES_AT_ONCE: u32 = 2000;
-/// The standard errors by which a proposal must win on fresh runs.
-const SIGNIFICANCE: f64 = 2.0;
 /// The rounds in a row that must bring nothing, at the full size.
 const PATIENCE: u32 = 2;
 
@@ -74,23 +69,6 @@ pub(super) struct Learner {
     pub gain: f64,
     /// Whether an option was ever seen to score differently from another.
     pub choices_matter: bool,
-}
-
-/// The first runs, with coins for all choices.
-#[derive(Default)]
-struct Pilot {
-    runs: u64,
-    steps: u64,
-    choices: u64,
-    kept: Vec<Choice>,
-    largest_value: f64,
-}
-
-/// Sums of one proposal's score less that of the present list, on the same seeds.
-#[derive(Clone, Copy, Default)]
-struct Lead {
-    sum: f64,
-    squares: f64,
 }
 
 impl Learner {
@@ -159,60 +137,6 @@ impl Learner {
     fn next_stream(&mut self) -> Stream {
         self.rounds += 1;
         self.stream.child(self.rounds)
-    }
-
-    fn pilot(&mut self, game: &Game) -> Result<Pilot, Halt> {
-        let mut total = Pilot::default();
-        while total.steps < FIRST_WORK && total.runs < MOST_RUNS {
-            let size = (
-                self.next_stream(),
-                total.runs.max(2),
-                total.steps / total.runs.max(1),
-            );
-            let wanted = if total.kept.len() < PILOT_CHOICES {
-                64
-            } else {
-                0
-            };
-            let run = |stepper: &mut Stepper, seed, pilot: &mut Pilot| {
-                stepper.start()?;
-                let before = pilot.kept.len();
-                self.finish(
-                    game,
-                    &self.list,
-                    stepper,
-                    &mut game.streams(seed),
-                    |choice, _, _| {
-                        pilot.choices += 1;
-                        if pilot.kept.len() < before + wanted {
-                            pilot.kept.push(choice.clone());
-                        }
-                    },
-                )?;
-                let progress = stepper.progress();
-                pilot.largest_value = pilot.largest_value.max(if progress.reward.is_finite() {
-                    progress.reward
-                } else {
-                    0.0
-                });
-                pilot.steps += progress.steps + 1;
-                pilot.runs += 1;
-                Ok(())
-            };
-            game.play(size, run, |pilot| {
-                total.runs += pilot.runs;
-                total.steps += pilot.steps;
-                total.choices += pilot.choices;
-                total.largest_value = total.largest_value.max(pilot.largest_value);
-                total.kept.extend(
-                    pilot
-                        .kept
-                        .into_iter()
-                        .take(PILOT_CHOICES - total.kept.len()),
-                );
-            })?;
-        }
-        Ok(total)
     }
 
     /// Plays the run to its end, and shows `watch` each choice with the option taken and the streams after it.
@@ -303,163 +227,6 @@ impl Learner {
             None => self.round_work *= 2,
         }
         Ok(())
-    }
-
-    fn rollouts(&mut self, game: &Game, seeds: u64) -> Result<Vec<Rollouts>, Halt> {
-        let size = (self.next_stream(), seeds, self.steps_per_seed);
-        let share = (CHOICES_PER_RUN / self.choices_per_run).min(1.0);
-        let run = |stepper: &mut Stepper,
-                   seed: Stream,
-                   (found, steps): &mut (Vec<Rollouts>, u64)| {
-            let mut picker = game.streams(seed.child(0));
-            let mut picked = Vec::new();
-            stepper.start()?;
-            let score = self.finish(
-                game,
-                &self.list,
-                stepper,
-                &mut game.streams(seed),
-                |choice, option, streams| {
-                    if picked.len() < 8 * CHOICES_PER_RUN as usize
-                        && (share == 1.0 || picker.coin().random_bool(share))
-                    {
-                        picked.push((choice.clone(), option, streams.clone()));
-                    }
-                },
-            )?;
-            *steps += stepper.progress().steps + 1;
-            for (choice, option, streams) in picked {
-                let mut scores = vec![score; choice.enabled.len()];
-                for (other, score) in scores
-                    .iter_mut()
-                    .enumerate()
-                    .filter(|(other, _)| *other != option)
-                {
-                    game.budget.check()?;
-                    let mut streams = streams.clone();
-                    stepper.restore(&choice.run)?;
-                    stepper.advance(&mut streams)?;
-                    stepper.take(other, &mut streams)?;
-                    *score = self.finish(game, &self.list, stepper, &mut streams, |_, _, _| {})?;
-                    *steps += stepper.progress().steps - choice.run.progress.steps + 1;
-                }
-                found.extend(self.compared(game, &choice, option, &scores));
-            }
-            Ok(())
-        };
-        let mut all = Vec::new();
-        let mut work = 0;
-        game.play(size, run, |(found, steps)| {
-            all.extend(found.into_iter().take(MOST_ROLLOUTS - all.len()));
-            work += steps;
-        })?;
-        self.work += work;
-        self.steps_per_seed = work / seeds + 1;
-        Ok(all)
-    }
-
-    /// `None` if all options scored the same.
-    fn compared(
-        &self,
-        game: &Game,
-        choice: &Choice,
-        option: usize,
-        scores: &[f64],
-    ) -> Option<Rollouts> {
-        scores
-            .iter()
-            .find(|&&score| (score - scores[0]).abs() > 1e-12)?;
-        let was_tossed = self.preference(game, choice).is_none();
-        let present = if was_tossed {
-            scores.iter().sum::<f64>() / scores.len() as f64
-        } else {
-            scores[option]
-        };
-        Some(Rollouts {
-            bins: self
-                .features
-                .iter()
-                .map(|feature| feature.bin(game.setup(), choice))
-                .collect(),
-            chosen: choice.enabled[option],
-            was_tossed,
-            advantages: choice
-                .enabled
-                .iter()
-                .zip(scores)
-                .map(|(&label, score)| (label, (score - present) as f32))
-                .collect(),
-        })
-    }
-
-    /// Halves the field on ever more runs, and returns the winner and its gain if it also wins on `runs` fresh ones.
-    fn race(
-        &mut self,
-        game: &Game,
-        mut field: Vec<DecisionList>,
-        runs: u64,
-    ) -> Result<Option<(DecisionList, f64)>, Halt> {
-        let mut totals = vec![0.0; field.len()];
-        while field.len() > 1 {
-            let leads = self.leads(game, &field, runs.div_ceil(field.len() as u64))?;
-            let mut ranked: Vec<_> = totals
-                .iter()
-                .zip(leads)
-                .map(|(total, lead)| total + lead.sum)
-                .zip(field)
-                .collect();
-            ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
-            ranked.truncate(ranked.len().div_ceil(3));
-            (totals, field) = ranked.into_iter().unzip();
-        }
-        let Some(winner) = field.pop() else {
-            return Ok(None);
-        };
-        let lead = self.leads(game, std::slice::from_ref(&winner), runs)?[0];
-        let deviation = (lead.squares - lead.sum * lead.sum / runs as f64)
-            .max(0.0)
-            .sqrt();
-        Ok((lead.sum > SIGNIFICANCE * deviation && lead.sum > 0.0)
-            .then_some((winner, lead.sum / runs as f64)))
-    }
-
-    fn leads(&mut self, game: &Game, field: &[DecisionList], runs: u64) -> Result<Vec<Lead>, Halt> {
-        let size = (
-            self.next_stream(),
-            runs,
-            self.steps_per_run * (field.len() as u64 + 1),
-        );
-        let run = |stepper: &mut Stepper, seed, (leads, steps): &mut (Vec<Lead>, u64)| {
-            let mut score = |list| -> Result<_, Halt> {
-                let mut has_choice = false;
-                stepper.start()?;
-                let score =
-                    self.finish(game, list, stepper, &mut game.streams(seed), |_, _, _| {
-                        has_choice = true
-                    })?;
-                *steps += stepper.progress().steps + 1;
-                Ok((score, has_choice))
-            };
-            leads.resize(field.len(), Lead::default());
-            let (present, has_choice) = score(&self.list)?;
-            for (list, lead) in field.iter().zip(leads).filter(|_| has_choice) {
-                let difference = score(list)?.0 - present;
-                lead.sum += difference;
-                lead.squares += difference * difference;
-            }
-            Ok(())
-        };
-        let mut totals = vec![Lead::default(); field.len()];
-        let mut work = 0;
-        game.play(size, run, |(leads, steps)| {
-            work += steps;
-            for (total, lead) in totals.iter_mut().zip(leads) {
-                total.sum += lead.sum;
-                total.squares += lead.squares;
-            }
-        })?;
-        self.work += work;
-        Ok(totals)
     }
 }
 

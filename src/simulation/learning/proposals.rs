@@ -3,10 +3,10 @@
 use rand::RngExt;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
-use smallvec::SmallVec;
 
 use super::features::{Feature, Reading};
 use super::list::{DecisionList, Exception, Test};
+use super::rollouts::Rollouts;
 use crate::model::Label;
 use crate::simulation::Generator;
 
@@ -15,16 +15,6 @@ const MOST_EXCEPTIONS: usize = 32;
 /// The standard deviations by which a gain is reduced, and further for each test that was picked to fit it.
 const CAUTION: f64 = 1.0;
 const CAUTION_PER_TEST: f64 = 0.7;
-
-/// One choice, at which each option was played to the end on the same random numbers.
-pub(super) struct Rollouts {
-    /// By feature.
-    pub bins: Box<[u8]>,
-    pub chosen: Label,
-    pub was_tossed: bool,
-    /// How much more each option scored than the list does.
-    pub advantages: SmallVec<[(Label, f32); 4]>,
-}
 
 /// A sum of advantages.
 #[derive(Clone, Copy, Default)]
