@@ -18,6 +18,8 @@ mod query;
 #[cfg(test)]
 pub(crate) mod random_model;
 pub(crate) mod syntax;
+#[cfg(test)]
+pub(crate) mod testing;
 pub(crate) mod text;
 
 use std::sync::Arc;

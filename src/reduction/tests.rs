@@ -1,12 +1,13 @@
 use super::*;
 use crate::model::{Distribution, Facts};
-use crate::parse::{ReadOptions, parse_model, parse_scheduler};
+use crate::parse::parse_scheduler;
+use crate::parse::testing::read;
 
 fn model(edges: &str) -> Model {
     let clocks = "clock x ~ uniform(0, 1)\nclock y ~ uniform(0, 2)\ninitial a\ngoal win\n";
     let race = "\nd -> win when x\nd -> lose when y";
     let text = format!("{clocks}{edges}{race}");
-    parse_model("test.sa", &text, &ReadOptions::default()).unwrap()
+    read(&text)
 }
 
 fn reduced(model: &Model, class: &str) -> LocationGraph {
@@ -72,7 +73,7 @@ fn phases_keep_the_value_with_exponential_clocks_only() {
     let text = "clock x ~ erlang(3, 2)\nclock y ~ hyperexponential2(0.25, 1, 4)\ninitial a\ngoal c\n\
                 a -> b restart x, y\n[late] b -> b when y restart y\nb -> c when x\n\
                 reward cost: 1 on late\nreward cost: 2 while b\nproperty cost: R=? [F goal]";
-    let model = parse_model("test.sa", text, &ReadOptions::default()).unwrap();
+    let model = read(text);
     let budget = Budget::unlimited();
     let graph = model.explore(usize::MAX, &budget).unwrap();
     let facts = Facts::new(model.automaton.clocks(), &graph);

@@ -26,7 +26,7 @@ mod splitting;
 mod stepper;
 mod streams;
 #[cfg(test)]
-mod testing;
+pub(crate) mod testing;
 #[cfg(test)]
 mod tests;
 mod time;

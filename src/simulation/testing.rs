@@ -1,9 +1,10 @@
 //! Models with known values for the simulator's tests.
 
-use super::Estimate;
 use super::sampling::{self, Accuracy, Sampled, Settings, Winner};
+use super::{Decider, Estimate, Plan, Simulated, Simulator, Stream};
+use crate::budget::Budget;
 use crate::numeric::ratio;
-use crate::parse::{ReadOptions, parse_model};
+pub use crate::parse::testing::asking;
 use crate::property::Model;
 use crate::scheduler::Policy;
 
@@ -20,16 +21,26 @@ pub fn overflow(jobs: i32) -> f64 {
     2.0 / (3f64.powi(jobs) - 1.0)
 }
 
-pub fn asking(text: &str, formula: &str) -> Model {
-    let options = ReadOptions {
-        property: Some(formula.into()),
-        ..ReadOptions::default()
-    };
-    parse_model("test.sa", text, &options).unwrap_or_else(|error| panic!("{error}"))
-}
-
 pub fn any_policy(model: &Model, class: &str) -> Policy {
     Policy::sampled(1, class.parse().unwrap(), ratio(1, 1), &*model.automaton)
+}
+
+/// The first runs of a seed, without splitting.
+pub fn run_plainly(
+    simulator: &Simulator,
+    policy: &Policy,
+    seed: u64,
+    runs: u64,
+    budget: &Budget,
+) -> Simulated {
+    let decider = Decider {
+        policy,
+        observation: &simulator.observation(policy),
+    };
+    let workers = simulator.workers();
+    workers
+        .simulate(decider, &Plan::PLAIN, Stream(seed), runs, budget)
+        .unwrap()
 }
 
 pub fn relative(error: f64, confidence: f64, seed: u64) -> Settings {

@@ -2,25 +2,16 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use super::observation::ObservationFunction;
+use super::testing::{on_threads, run_plainly};
 use super::time::{RESOLUTION, Scale};
 use super::*;
 use crate::budget::Budget;
 use crate::numeric::ratio;
 use crate::parse::random_model::RandomModel;
-use crate::parse::{ReadOptions, parse_model, parse_scheduler};
+use crate::parse::testing::{policy, read};
 use crate::property::{Deadline, Model};
 use crate::scheduler::Policy;
 use crate::scheduler::class::SchedulerClass;
-
-fn model(text: &str) -> Model {
-    parse_model("test.sa", text, &ReadOptions::default()).unwrap_or_else(|error| panic!("{error}"))
-}
-
-fn ruled(model: &Model, rules: &str) -> Policy {
-    let scheduler =
-        parse_scheduler("test.sched", rules, model).unwrap_or_else(|error| panic!("{error}"));
-    Policy::from_rules(&scheduler, &*model.automaton).unwrap()
-}
 
 fn sampled(model: &Model, id: u64, class: &str, factor: i64) -> Policy {
     Policy::sampled(
@@ -34,21 +25,7 @@ fn sampled(model: &Model, id: u64, class: &str, factor: i64) -> Policy {
 fn simulate(model: &Model, policy: &Policy, deadline: Option<&Deadline>, runs: u64) -> Simulated {
     let budget = Budget::unlimited();
     let mut simulator = Simulator::new(model, deadline, STEP_LIMIT, &budget).unwrap();
-    let run = |simulator: &Simulator| {
-        simulator
-            .workers()
-            .simulate(
-                Decider {
-                    policy,
-                    observation: &simulator.observation(policy),
-                },
-                &Plan::PLAIN,
-                Stream(1),
-                runs,
-                &budget,
-            )
-            .unwrap()
-    };
+    let run = |simulator: &Simulator| run_plainly(simulator, policy, 1, runs, &budget);
     let result = run(&simulator);
     // Whatever a batch gives, runs made one by one must give too.
     if simulator.acyclic.take().is_some() {
@@ -103,7 +80,7 @@ fn batches_agree_with_single_runs_for_every_class() {
 
 /// For a model whose choices, if any, do not matter.
 fn tally(text: &str, runs: u64) -> Tally {
-    let model = model(text);
+    let model = read(text);
     simulate(&model, &sampled(&model, 0, "ml:l", 1), None, runs).tally
 }
 
@@ -192,9 +169,9 @@ fn the_papers_schedulers_reach_their_values() {
             37.0 / 48.0,
         ),
     ] {
-        let model = model(text);
+        let model = read(text);
         assert_holds(
-            simulate(&model, &ruled(&model, rules), None, 200_000).tally,
+            simulate(&model, &policy(&model, rules), None, 200_000).tally,
             value,
             rules,
         );
@@ -219,10 +196,10 @@ const DEAD_HEAT: &str = "clock wait ~ lognormal(3, 2)\nclock noise ~ uniform(0, 
 
 #[test]
 fn ties_and_thresholds_are_exact_after_a_random_delay() {
-    let model = model(DEAD_HEAT);
+    let model = read(DEAD_HEAT);
     let reached = |condition: &str| {
         let rules = format!("class ml:l,v,e\nat second if {condition} go by_b\nat second go by_c");
-        let tally = simulate(&model, &ruled(&model, &rules), None, 2000).tally;
+        let tally = simulate(&model, &policy(&model, &rules), None, 2000).tally;
         assert_eq!(tally.with_choice, 2000);
         tally.reached
     };
@@ -252,7 +229,7 @@ fn ties_and_thresholds_are_exact_after_a_random_delay() {
 fn a_value_on_the_grid_falls_in_the_cell_above() {
     use crate::model::ClockId;
     use crate::scheduler::{Quantity, Sight};
-    let model = model(DEAD_HEAT);
+    let model = read(DEAD_HEAT);
     let scale = Scale::new(model.automaton.clocks(), None, RESOLUTION).unwrap();
     let factor = ratio(10, 1);
     let observation = ObservationFunction::new(&sampled(&model, 0, "ml:l,v", 10), &scale);
@@ -280,7 +257,7 @@ fn instants_fit_whichever_width_is_chosen_for_them() {
     // A short random delay sets the tick, and four long ones follow each other.
     for bits in 2..20 {
         let long = 3 << bits;
-        let model = model(&format!(
+        let model = read(&format!(
             "clock x ~ uniform(0, 1)\nclock d ~ deterministic({long})\ninitial s\ngoal win\ns -> a restart x
             a -> b when x restart d\nb -> c when d restart d\nc -> e when d restart d\ne -> f when d restart d
             f -> win when d"
@@ -305,7 +282,7 @@ fn instants_fit_whichever_width_is_chosen_for_them() {
 
 #[test]
 fn a_deadline_is_exact_and_may_be_strict() {
-    let model = model(
+    let model = read(
         "clock a ~ deterministic(0.1)\nclock b ~ deterministic(0.2)\ninitial s\ngoal win
         s -> t restart a\nt -> u when a restart b\nu -> win when b",
     );
@@ -327,7 +304,7 @@ fn a_deadline_is_exact_and_may_be_strict() {
         [ratio(2, 7), ratio(1, 3)].map(|time| reached(&model, time, true)),
         [0, 1]
     );
-    let at_once = self::model("initial s\ngoal win\ns -> win");
+    let at_once = read("initial s\ngoal win\ns -> win");
     assert_eq!(
         [false, true].map(|strict| reached(&at_once, ratio(0, 1), strict)),
         [1, 0]
@@ -343,10 +320,10 @@ fn a_deadlock_or_a_loop_away_from_the_goal_is_a_failure() {
 
 #[test]
 fn a_zero_time_loop_is_unknown_and_found_at_once() {
-    let model = model(include_str!("../../models/corners/zeno.sa"));
+    let model = read(include_str!("../../models/corners/zeno.sa"));
     let Simulated { tally, stop } = simulate(
         &model,
-        &ruled(&model, "class ml:l\nat dither go stay"),
+        &policy(&model, "class ml:l\nat dither go stay"),
         None,
         1000,
     );
@@ -359,7 +336,7 @@ fn runs_that_do_not_end_are_given_up() {
     let ways_out: String = (0..100)
         .map(|way| format!("[out{way}] lap -> win when y\n"))
         .collect();
-    let model = model(&format!(
+    let model = read(&format!(
         "clock x ~ uniform(0, 1)\nclock y ~ deterministic(2)\ninitial s\ngoal win
         s -> 1/2: win + 1/2: lap restart x, y\nlap -> lap when x restart x, y\n{ways_out}"
     ));
@@ -416,12 +393,7 @@ fn neither_the_threads_nor_the_size_of_the_table_change_a_result() {
                     &budget,
                 )
             };
-            rayon::ThreadPoolBuilder::new()
-                .num_threads(threads)
-                .build()
-                .unwrap()
-                .install(run)
-                .unwrap()
+            on_threads(threads, run).unwrap()
         });
         assert_eq!(one, other, "{class}");
     }
@@ -429,25 +401,13 @@ fn neither_the_threads_nor_the_size_of_the_table_change_a_result() {
 
 #[test]
 fn an_interrupt_ends_the_runs() {
-    let model = model(DEAD_HEAT);
+    let model = read(DEAD_HEAT);
     let (policy, budget) = (
         sampled(&model, 0, "ml:l", 1),
         Budget::new(None, None, Arc::new(AtomicBool::new(true))),
     );
     let simulator = Simulator::new(&model, None, STEP_LIMIT, &budget).unwrap();
-    let simulated = simulator
-        .workers()
-        .simulate(
-            Decider {
-                policy: &policy,
-                observation: &simulator.observation(&policy),
-            },
-            &Plan::PLAIN,
-            Stream(0),
-            u64::MAX,
-            &budget,
-        )
-        .unwrap();
+    let simulated = run_plainly(&simulator, &policy, 0, u64::MAX, &budget);
     assert_eq!(
         simulated.stop,
         Some(Stop::Exhausted(Exhausted::Interrupted))
@@ -457,7 +417,7 @@ fn an_interrupt_ends_the_runs() {
 #[test]
 fn a_timelock_is_an_error_once_a_run_enters_it() {
     let with_delay = |delay| {
-        model(&format!(
+        read(&format!(
             "clock x ~ deterministic({delay})\nclock y ~ deterministic(2)\ninitial s\ngoal win
             s -> 1/2: win + 1/2: lost restart x, y\nlost -> before when x\nlost -> end when y
             before -> a\na -> b\nb -> a"

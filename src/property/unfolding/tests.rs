@@ -3,14 +3,14 @@ use crate::budget::Budget;
 use crate::model::network::{Blueprint, Domain, Layout, Network, Timing};
 use crate::model::{Branches, Edges, TimeSpent};
 use crate::numeric::ratio;
-use crate::parse::{ReadOptions, parse_model};
+use crate::parse::testing::read;
 use crate::property::Rewards;
 
 const FLIP: &str = "clock x ~ exponential(1)\ninitial start\ngoal off\n\
                     start -> on restart x\non -> off when x restart x\noff -> on when x restart x";
 
 fn flip(change: impl FnOnce(&mut Property)) -> Model {
-    let mut model = parse_model("flip.sa", FLIP, &ReadOptions::default()).unwrap();
+    let mut model = read(FLIP);
     change(&mut model.property);
     model.unfolded().unwrap()
 }
@@ -89,7 +89,7 @@ fn rewards_accrue_only_after_the_timer_and_not_on_its_edge() {
 
 #[test]
 fn a_measure_without_bounds_refuses_them() {
-    let mut model = parse_model("flip.sa", FLIP, &ReadOptions::default()).unwrap();
+    let mut model = read(FLIP);
     model.property.measure = Measure::LongRun(Arc::new(TimeSpent {
         condition: Arc::new(true),
         rate: Weight::ONE,

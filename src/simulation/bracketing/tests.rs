@@ -3,12 +3,12 @@ use rand::{RngExt, SeedableRng};
 use super::sequence::{LowerSequence, Scores};
 use super::*;
 use crate::numeric::ratio;
-use crate::parse::{ReadOptions, parse_model};
+use crate::parse::testing::{asking, policy, read};
 use crate::portfolio::{self, Settings};
 use crate::property::Model;
-use crate::scheduler::{Policy, parse_scheduler};
 use crate::simulation::hindsight::Search;
 use crate::simulation::learning::Learner;
+use crate::simulation::testing::on_threads;
 use crate::simulation::{Generator, STEP_LIMIT};
 
 const M3: &str = include_str!("../../../models/paper/m3.sa");
@@ -17,14 +17,6 @@ const M4: &str = include_str!("../../../models/paper/m4.sa");
 /// A bet on a race that has begun. Without a view of the future, 3/4 is the most and 1/4 the least.
 const BET: &str = "clock x ~ uniform(0, 1)\nclock y ~ uniform(0, 2)\ninitial a\ngoal win\na -> b restart x, y
     b -> on_x\nb -> on_y\non_x -> win when x\non_x -> lose when y\non_y -> win when y\non_y -> lose when x";
-
-fn model(text: &str, property: Option<&str>) -> Model {
-    let options = ReadOptions {
-        property: property.map(Into::into),
-        ..ReadOptions::default()
-    };
-    parse_model("test.sa", text, &options).unwrap()
-}
 
 fn observer(class: &str) -> Observer {
     Observer::true_view(class.parse().unwrap())
@@ -104,7 +96,7 @@ fn brackets_hold_at_their_rate_wherever_they_are_stopped() {
     let misses = (0..seeds).filter(|&seed| {
         let (text, direction, value) = cases[seed as usize % 3];
         let found = bracket(
-            &model(text, None),
+            &read(text),
             &observer("hist:l,v"),
             (direction, 0.0),
             (0.2, seed),
@@ -156,7 +148,7 @@ fn only_steps_that_commute_leave_a_score_to_every_scheduler() {
              s -> a restart x\ns -> b restart y\na -> c restart y\n{last_step}
              c -> win when x\nc -> lose when y"
         );
-        samples(&model(&text, None), Direction::Max, &[], 1000, 2000)
+        samples(&read(&text), Direction::Max, &[], 1000, 2000)
     };
     let commuting = race("b -> c restart x");
     assert!(commuting.iter().all(|own| own.1 == Some(own.0)));
@@ -169,14 +161,14 @@ fn only_steps_that_commute_leave_a_score_to_every_scheduler() {
 
 #[test]
 fn hindsight_is_the_prophet_and_futures_come_down_to_the_class() {
-    let m2 = model(include_str!("../../../models/paper/m2.sa"), None);
+    let m2 = read(include_str!("../../../models/paper/m2.sa"));
     assert!(relaxed(&m2, Direction::Max, &[], 1000, 4000) > 31.0 / 32.0 - 0.01);
-    let bet = model(BET, None);
+    let bet = read(BET);
     assert_eq!(relaxed(&bet, Direction::Min, &[], 1000, 100), 1.0);
     // Two futures agree with the probability 5/8, and otherwise the best mean is 1/2.
     assert!((relaxed(&bet, Direction::Max, &[2], 1000, 4000) - 13.0 / 16.0).abs() < 0.02);
     // To be told whether `x` has expired would give over 0.84.
-    let hidden = relaxed(&model(M4, None), Direction::Max, &[48], 1000, 600);
+    let hidden = relaxed(&read(M4), Direction::Max, &[48], 1000, 600);
     assert!((hidden - 37.0 / 48.0).abs() < 0.03, "{hidden}");
 }
 
@@ -184,7 +176,7 @@ fn hindsight_is_the_prophet_and_futures_come_down_to_the_class() {
 fn a_search_that_is_cut_off_counts_as_won() {
     // One way in 64 is right, and it is tried last.
     let steps: String = (0..6).map(|level| format!("[no] s{level} -> d{level}\n[yes] s{level} -> s{}\nd{level} -> lose\nd{level} -> lost\n", level + 1)).collect();
-    let maze = model(&format!("initial s0\ngoal s6\n{steps}"), None);
+    let maze = read(&format!("initial s0\ngoal s6\n{steps}"));
     assert_eq!(relaxed(&maze, Direction::Max, &[], 3, 4), 1.0);
 }
 
@@ -196,7 +188,7 @@ fn a_learned_scheduler_keeps_to_its_class_and_reaches_its_end() {
         (BET, "ml:l", 0.75),
         (BET, "ml:l,o", 1.0),
     ] {
-        let model = model(text, None);
+        let model = read(text);
         let found = bracket(
             &model,
             &observer(class),
@@ -206,11 +198,7 @@ fn a_learned_scheduler_keeps_to_its_class_and_reaches_its_end() {
         );
         // Reading it back refuses a scheduler that peeks.
         let text = found.witness.unwrap().to_text(&model);
-        let policy = Policy::from_rules(
-            &parse_scheduler("learned", &text, &model).unwrap(),
-            &*model.automaton,
-        )
-        .unwrap();
+        let policy = policy(&model, &text);
         let value = portfolio::eval(
             &model,
             &policy,
@@ -244,7 +232,7 @@ fn complements_and_bounded_rewards_have_both_ends() {
     ];
     for (property, direction, value) in cases {
         let found = bracket(
-            &model(BET, Some(property)),
+            &asking(BET, property),
             &observer("hist:l,v"),
             (direction, 0.1),
             (1e-3, 2),
@@ -257,26 +245,24 @@ fn complements_and_bounded_rewards_have_both_ends() {
         );
     }
     assert!(
-        obstacle(&model(BET, Some("T=? [F win]")).property).is_some()
-            && obstacle(&model(BET, Some("S=? [win]")).property).is_some()
+        obstacle(&asking(BET, "T=? [F win]").property).is_some()
+            && obstacle(&asking(BET, "S=? [win]").property).is_some()
     );
 }
 
 #[test]
 fn a_seed_gives_one_bracket_on_any_number_of_threads() {
-    let model = model(M4, None);
+    let model = read(M4);
     let grid = Observer {
         view: crate::scheduler::class::View::Grid(ratio(2, 1)),
         ..observer("ml:l,t")
     };
     let on = |threads| {
-        let pool = rayon::ThreadPoolBuilder::new()
-            .num_threads(threads)
-            .build()
-            .unwrap();
-        let found = pool.install(|| bracket(&model, &grid, (Direction::Max, 0.0), (0.01, 3), 12));
+        let found = on_threads(threads, || {
+            bracket(&model, &grid, (Direction::Max, 0.0), (0.01, 3), 12)
+        });
         let text = found.witness.unwrap().to_text(&model);
-        parse_scheduler("learned", &text, &model).unwrap();
+        policy(&model, &text);
         (found.bracket, text)
     };
     assert_eq!(on(1), on(3));

@@ -1,13 +1,13 @@
 use super::*;
 use crate::numeric::ratio;
-use crate::parse::{ReadOptions, parse_model};
+use crate::parse::testing::read;
 
 const M0: &str = include_str!("../../../models/paper/m0.sa");
 const M2: &str = include_str!("../../../models/paper/m2.sa");
 const JOIN: &str = include_str!("../../../models/corners/join.sa");
 
 fn sample_text(text: &str, class: &str, factor: i64, settings: &Settings) -> Sampled {
-    let model = parse_model("test.sa", text, &ReadOptions::default()).unwrap();
+    let model = read(text);
     sample(&model, class.parse().unwrap(), &ratio(factor, 1), settings).unwrap()
 }
 

@@ -1,8 +1,8 @@
 use super::*;
 use crate::budget::Budget;
 use crate::numeric::ratio;
+use crate::parse::testing::policy;
 
-use crate::scheduler::{Policy, parse_scheduler};
 use crate::simulation::sampling::{self, Settings, Shard};
 use crate::simulation::testing::*;
 use crate::simulation::{Decider, Plan, STEP_LIMIT, Simulator, Stream};
@@ -110,13 +110,7 @@ fn clocks_that_a_scheduler_has_seen_are_not_drawn_again() {
         climb_x -> win if n == 8 when x\nclimb_x -> lose if n == 8 when y
         climb_y -> win if n == 8 when y\nclimb_y -> lose if n == 8 when x";
     let model = asking(text, "P=? [F goal]");
-    let rules = parse_scheduler(
-        "test.sched",
-        "class ml:l,o\nif before(x, y) go on_x\ngo on_y",
-        &model,
-    )
-    .unwrap();
-    let policy = Policy::from_rules(&rules, &*model.automaton).unwrap();
+    let policy = policy(&model, "class ml:l,o\nif before(x, y) go on_x\ngo on_y");
     let winner = sampling::simulate(&model, &policy, None, &relative(0.2, 0.999, 0))
         .unwrap()
         .max

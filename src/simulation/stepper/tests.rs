@@ -2,7 +2,7 @@ use rand::SeedableRng;
 
 use super::*;
 use crate::budget::Budget;
-use crate::parse::{ReadOptions, parse_model};
+use crate::parse::testing::read;
 use crate::property::Model;
 use crate::simulation::testing::asking;
 use crate::simulation::{Generator, STEP_LIMIT, Simulator};
@@ -80,14 +80,10 @@ fn trace(model: &Model, by_parts: bool) -> Vec<String> {
 
 #[test]
 fn an_agenda_of_parts_makes_the_same_runs_as_a_table() {
-    let rates = ReadOptions {
-        property: Some("T=? [F n = 4]".into()),
-        ..ReadOptions::default()
-    };
     for model in [
         asking(PLANT, "R{\"cost\"}=? [F goal]"),
-        parse_model("test.iosa", ALARMS, &ReadOptions::default()).unwrap(),
-        parse_model("test.jani", RATES, &rates).unwrap(),
+        read(ALARMS),
+        asking(RATES, "T=? [F n = 4]"),
     ] {
         let whole = trace(&model, false);
         assert!(whole.iter().any(|line| line.starts_with("Some(Reached)")));

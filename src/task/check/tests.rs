@@ -4,8 +4,8 @@ use super::claim::claims_of;
 use super::*;
 use crate::numeric::ratio;
 use crate::parse::random_model::RandomModel;
+use crate::parse::testing::read;
 use crate::parse::text::source_from;
-use crate::parse::{ReadOptions, parse_model};
 use crate::simulation::{Generator, Stream};
 use crate::task::results;
 
@@ -95,12 +95,7 @@ fn foreign_sampler(peeks_at_expiry: bool, rate_of_y: f64) -> String {
 
 #[test]
 fn samplers_with_a_planted_bug_are_caught() {
-    let model = parse_model(
-        "m1.sa",
-        include_str!("../../../models/paper/m1.sa"),
-        &ReadOptions::default(),
-    )
-    .unwrap();
+    let model = read(include_str!("../../../models/paper/m1.sa"));
     let verdict = |peeks, rate| {
         check(&model, &claims(&foreign_sampler(peeks, rate)), &settings())
             .unwrap()

@@ -6,7 +6,7 @@ use crate::mdp::solve::{Precision, RewardTask, Solver, Task, Unknown, solve, sol
 use crate::mdp::{Amounts, FAIL, GOAL, Mdp, RewardedMdp, UNKNOWN, timelock};
 use crate::model::Until;
 use crate::numeric::{Extended, Interval, Weight, ratio};
-use crate::parse::{ReadOptions, parse_model};
+use crate::parse::testing::read;
 use crate::portfolio::FiniteModel;
 use crate::property::Property;
 
@@ -176,10 +176,7 @@ fn a_long_label_is_wrapped_and_comes_in_short_pieces() {
 }
 
 fn drawing(model: &str) -> Result<String, crate::budget::Halt> {
-    dot(
-        &parse_model("test", model, &ReadOptions::default()).unwrap(),
-        &Budget::unlimited(),
-    )
+    dot(&read(model), &Budget::unlimited())
 }
 
 #[test]

@@ -12,7 +12,7 @@ use crate::budget::{Budget, Halt};
 use crate::engine::{Convergence, InnerEnd, Question, Subject};
 use crate::mdp::solve::{Precision, Solver};
 use crate::numeric::{Extended, Rational, ratio};
-use crate::parse::{ReadOptions, parse_model, parse_scheduler};
+use crate::parse::testing::{asking, policy, read};
 use crate::property::{Deadline, Model};
 use crate::scheduler::Policy;
 use crate::scheduler::class::{Observer, View};
@@ -47,19 +47,14 @@ fn on_grid(class: &str, factor: i64) -> Observer {
 
 impl Case {
     fn new(text: &str, precision: Precision) -> Self {
-        Self::read(text, &ReadOptions::default(), precision)
+        Self::of(read(text), precision)
     }
 
     fn asking(text: &str, formula: &str, precision: Precision) -> Self {
-        let options = ReadOptions {
-            property: Some(formula.into()),
-            ..ReadOptions::default()
-        };
-        Self::read(text, &options, precision)
+        Self::of(asking(text, formula), precision)
     }
 
-    fn read(text: &str, options: &ReadOptions, precision: Precision) -> Self {
-        let model = parse_model("test.sa", text, options).unwrap_or_else(|error| panic!("{error}"));
+    fn of(model: Model, precision: Precision) -> Self {
         Self {
             model,
             precision,
@@ -199,9 +194,7 @@ impl Case {
     }
 
     fn policy(&self, text: &str) -> Policy {
-        let scheduler = parse_scheduler("test.sched", text, &self.model)
-            .unwrap_or_else(|error| panic!("{error}\n{text}"));
-        Policy::from_rules(&scheduler, &*self.model.automaton).unwrap()
+        policy(&self.model, text)
     }
 
     fn value(&self, policy: &Policy) -> Bracket {

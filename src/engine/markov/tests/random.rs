@@ -1,7 +1,8 @@
 use super::*;
 use crate::parse::random_model::{Laws, RandomModel};
 use crate::scheduler::class::SchedulerClass;
-use crate::simulation::{Decider, Plan, STEP_LIMIT, Simulator, Stream};
+use crate::simulation::testing::run_plainly;
+use crate::simulation::{STEP_LIMIT, Simulator};
 
 const RUNS: u64 = 5_000;
 
@@ -27,19 +28,7 @@ fn random_text(seed: u64, first_law: &str) -> String {
 fn simulated(case: &Case, policy: &Policy, seed: u64) -> (f64, f64) {
     let budget = Budget::unlimited();
     let simulator = Simulator::new(&case.model, None, STEP_LIMIT, &budget).unwrap();
-    let runs = simulator
-        .workers()
-        .simulate(
-            Decider {
-                policy,
-                observation: &simulator.observation(policy),
-            },
-            &Plan::PLAIN,
-            Stream(seed),
-            RUNS,
-            &budget,
-        )
-        .unwrap();
+    let runs = run_plainly(&simulator, policy, seed, RUNS, &budget);
     let estimate = runs.tally.interval(1e-7);
     (estimate.lower, estimate.upper)
 }

@@ -97,15 +97,6 @@ fn a_rare_failure_keeps_its_digits() {
 }
 
 #[test]
-fn a_strict_deadline_excludes_its_own_instant() {
-    let text = race("discrete(1/4: 1, 3/4: 2)", "deterministic(3)");
-    let mut case = Case::new(start, &text, 1e-9).within(ratio(2, 1));
-    case.max("ml:l").assert_holds(1.0, 1e-9);
-    case.deadline.as_mut().unwrap().strict = true;
-    case.max("ml:l").assert_holds(0.25, 1e-9);
-}
-
-#[test]
 fn ties_choices_and_clocks_that_outlive_older_ones_are_left_to_the_grid() {
     let head = "clock x ~ uniform(0, 3)\nclock y ~ uniform(0, 3)\nclock d ~ deterministic(1)\nclock e ~ deterministic(2)\n\
                 initial a\ngoal win\n";

@@ -7,7 +7,7 @@ use crate::bracket::Direction;
 use crate::engine::pieces::renewal::tests::start as renewal;
 use crate::engine::testing::{Case, Found, Start};
 
-const BOTH_WAYS: [Start; 2] = [grid, renewal];
+pub(super) const BOTH_WAYS: [Start; 2] = [grid, renewal];
 
 const ALTERNATING: &str = "clock life ~ weibull(2, 1)\nclock repair ~ uniform(0.25, 0.75)\ninitial new\ngoal down\n\
     new -> up restart life\n[fail] up -> down when life restart repair\ndown -> up when repair restart life\n\

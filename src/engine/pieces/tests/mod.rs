@@ -70,15 +70,13 @@ fn a_deadline_need_not_lie_on_the_grid() {
 
 #[test]
 fn a_strict_deadline_excludes_its_own_instant() {
-    let mut case = Case::new(
-        start,
-        &race("discrete(1/4: 1, 3/4: 2)", "deterministic(3)"),
-        1e-9,
-    )
-    .within(ratio(2, 1));
-    case.max("ml:l").assert_holds(1.0, 1e-9);
-    case.deadline.as_mut().unwrap().strict = true;
-    case.max("ml:l").assert_holds(0.25, 1e-9);
+    let text = race("discrete(1/4: 1, 3/4: 2)", "deterministic(3)");
+    for start in measures::BOTH_WAYS {
+        let mut case = Case::new(start, &text, 1e-9).within(ratio(2, 1));
+        case.max("ml:l").assert_holds(1.0, 1e-9);
+        case.deadline.as_mut().unwrap().strict = true;
+        case.max("ml:l").assert_holds(0.25, 1e-9);
+    }
 }
 
 #[test]

@@ -1,14 +1,11 @@
 mod variables;
 
 use crate::model::{Branches, Edges, Verdict};
+use crate::parse::testing::read;
 use crate::parse::{ReadOptions, load_model, parse_model};
 use crate::property::Model;
 
 const HEAD: &str = "clock x ~ uniform(0, 1)\ninitial a\ngoal win\n";
-
-fn read(text: &str) -> Model {
-    parse_model("m.sa", text, &ReadOptions::default()).unwrap_or_else(|error| panic!("{error}"))
-}
 
 fn refusal(text: &str, options: &ReadOptions) -> String {
     parse_model("m.sa", text, options)
