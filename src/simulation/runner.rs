@@ -109,12 +109,15 @@ impl<'a> Runner<'a> {
     ) -> Result<(), Halt> {
         loop {
             *done = Simulated::default();
+            self.window = None;
             self.profile.iter_mut().for_each(Profile::clear);
             self.generator = Generator::seed_from_u64(block.stream.0);
             let result = if block.plan.horizon.is_some() || block.plan.splitting.is_some() {
-                self.repeat::<true>(block, budget, done)
+                self.repeat::<true, true>(block, budget, done)
+            } else if block.decider.policy.has_memory() {
+                self.repeat::<false, true>(block, budget, done)
             } else {
-                self.repeat::<false>(block, budget, done)
+                self.repeat::<false, false>(block, budget, done)
             };
             match result {
                 Ok(()) => return Ok(()),
@@ -127,9 +130,10 @@ impl<'a> Runner<'a> {
         }
     }
 
-    /// Unless the runs are `WEIGHTED`, by splitting or by a window, all that they earn counts alike.
+    /// Unless the runs are `WEIGHTED`, by splitting or by a window, all that they earn counts alike. Without
+    /// `HISTORY`, the scheduler is known to have no memory.
     #[inline(never)]
-    fn repeat<const WEIGHTED: bool>(
+    fn repeat<const WEIGHTED: bool, const HISTORY: bool>(
         &mut self,
         block: &Block,
         budget: &Budget,
@@ -137,12 +141,14 @@ impl<'a> Runner<'a> {
     ) -> Result<(), Abort> {
         while done.tally.runs < block.runs && done.stop.is_none() {
             self.outcome = Outcome::default();
-            self.window = block.plan.horizon.map(|horizon| self.draw_window(horizon));
+            if WEIGHTED {
+                self.window = block.plan.horizon.map(|horizon| self.draw_window(horizon));
+                self.splits.clear();
+            }
             self.stepper.start()?;
-            self.splits.clear();
             let mut next = Some(Trial::main(block.decider.policy.start()));
             while let Some(trial) = next {
-                self.walk::<WEIGHTED>(trial, block, budget)?;
+                self.walk::<WEIGHTED, HISTORY>(trial, block, budget)?;
                 next = if WEIGHTED {
                     self.resume_split(block.decider)?
                 } else {
@@ -191,29 +197,27 @@ impl<'a> Runner<'a> {
 
     /// Follows a trial until it ends or is dropped.
     #[inline(always)]
-    fn walk<const WEIGHTED: bool>(
+    fn walk<const WEIGHTED: bool, const HISTORY: bool>(
         &mut self,
         mut trial: Trial,
         block: &Block,
         budget: &Budget,
     ) -> Result<(), Abort> {
         let decider = block.decider;
-        let has_memory = decider.policy.has_memory();
+        let has_memory = HISTORY && decider.policy.has_memory();
         let history_steps = if has_memory { self.history_steps } else { 0 };
         self.checkpoint = CHECKPOINTS.0;
         let mut walked = 0;
         let end = loop {
-            if walked >= CHECKPOINTS.0
-                && let Some(end) = self.look_back(&trial, walked)
-            {
-                break Some(end);
+            if walked >= CHECKPOINTS.0 {
+                if let Some(end) = self.look_back(&trial, walked) {
+                    break Some(end);
+                }
+                if walked % STEPS_BETWEEN_POLLS == 0 {
+                    budget.check()?;
+                }
             }
             walked += 1;
-            self.steps_since_poll += 1;
-            if self.steps_since_poll == STEPS_BETWEEN_POLLS {
-                self.steps_since_poll = 0;
-                budget.check()?;
-            }
 
             let arrival = self.stepper.progress().now;
             let before = self.stepper.instant();
@@ -262,6 +266,12 @@ impl<'a> Runner<'a> {
             self.outcome.unknown_weight += trial.weight();
             self.outcome.is_overlong |= self.stepper.is_at_step_limit();
             self.outcome.wasted += walked;
+        }
+        // Short trials add up to a poll.
+        self.steps_since_poll += walked;
+        if self.steps_since_poll >= STEPS_BETWEEN_POLLS {
+            self.steps_since_poll = 0;
+            budget.check()?;
         }
         Ok(())
     }
