@@ -6,10 +6,13 @@ use std::hash::BuildHasher;
 use std::ops::Range;
 
 use hashbrown::HashTable;
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::FxBuildHasher;
+use smallvec::SmallVec;
 
 use super::{Automaton, Branches, ClockId, Edges, Label, Location, Until, Verdict};
 use crate::budget::{Budget, Halt};
+use crate::graph::interner::Numbering;
+use crate::graph::reachable;
 use crate::numeric::{Exact, Weight};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -73,11 +76,10 @@ impl LocationGraph {
             until,
             graph,
             ids: HashTable::new(),
-            weights: FxHashMap::default(),
+            weights: Numbering::default(),
             recent_weights: [((0, 0), 0); _],
-            clock_sets: FxHashMap::default(),
+            clock_sets: Numbering::from_iter([Box::default()]),
         };
-        explorer.new_clock_set(&[]);
         explorer.location(&automaton.initial())?;
         let mut edges = Edges::default();
         let mut branches = Branches::default();
@@ -97,7 +99,11 @@ impl LocationGraph {
                 .first_edge
                 .push(explorer.graph.edges.len() as u32);
         }
-        Ok(explorer.graph)
+        Ok(Self {
+            weights: explorer.weights.values,
+            clock_sets: explorer.clock_sets.values,
+            ..explorer.graph
+        })
     }
 
     /// The graph in which these locations have only their first edge, without what is then out of reach.
@@ -110,14 +116,12 @@ impl LocationGraph {
             all if is_pruned[at.index()] => &all[..1],
             all => all,
         };
-        let mut is_reached = vec![false; self.len()];
-        let mut open = vec![LocationId::INITIAL];
-        while let Some(at) = open.pop() {
-            if !std::mem::replace(&mut is_reached[at.index()], true) {
-                let branches = kept_edges(at).iter().flat_map(|edge| self.branches(edge));
-                open.extend(branches.map(|branch| branch.target));
-            }
-        }
+        let is_reached = reachable(self.len(), [LocationId::INITIAL.0], |at| {
+            let edges = kept_edges(LocationId(at)).iter();
+            edges
+                .flat_map(|edge| self.branches(edge))
+                .map(|branch| branch.target.0)
+        });
         let kept: Vec<_> = self.ids().filter(|at| is_reached[at.index()]).collect();
         let mut new_ids = vec![LocationId::INITIAL; self.len()];
         for (number, at) in (0..).zip(&kept) {
@@ -200,6 +204,12 @@ impl LocationGraph {
         }
     }
 
+    /// Of the location's edges with these indices.
+    pub fn labels(&self, id: LocationId, edges: &[u32]) -> SmallVec<[Label; 4]> {
+        let all = self.edges(id);
+        edges.iter().map(|&edge| all[edge as usize].label).collect()
+    }
+
     pub fn guard(&self, edge: &GraphEdge) -> &[ClockId] {
         &self.clock_sets[edge.guard as usize]
     }
@@ -207,6 +217,11 @@ impl LocationGraph {
     /// See `Edge::rate`.
     pub fn rate(&self, edge: &GraphEdge) -> Option<&Weight> {
         self.weights.get(edge.rate as usize)
+    }
+
+    /// Whether the edge waits for nothing, and so is always enabled.
+    pub fn is_urgent(&self, edge: &GraphEdge) -> bool {
+        edge.rate == NO_RATE && self.guard(edge).is_empty()
     }
 
     /// Whether the location has two edges that a scheduler could choose between, were both enabled.
@@ -228,9 +243,28 @@ impl LocationGraph {
         edge.branches.start as usize..edge.branches.end as usize
     }
 
+    /// The edge's branches, each after its number.
+    #[inline]
+    pub fn numbered_branches(
+        &self,
+        edge: &GraphEdge,
+    ) -> impl Iterator<Item = (usize, &GraphBranch)> {
+        self.branch_numbers(edge).zip(self.branches(edge))
+    }
+
+    pub fn branch_count(&self) -> usize {
+        self.branches.len()
+    }
+
     /// The branches of all the location's edges.
     pub fn all_branches(&self, id: LocationId) -> impl Iterator<Item = &GraphBranch> + Clone {
         self.edges(id).iter().flat_map(|edge| self.branches(edge))
+    }
+
+    /// The targets of those branches, as the algorithms of `graph` take them.
+    pub fn successors(&self, node: u32) -> impl Iterator<Item = u32> {
+        self.all_branches(LocationId(node))
+            .map(|branch| branch.target.0)
     }
 
     pub fn probability(&self, branch: &GraphBranch) -> &Weight {
@@ -267,10 +301,10 @@ struct Explorer<'a> {
     graph: LocationGraph,
     /// With half of each location's hash, so that the table grows without a look at the locations.
     ids: HashTable<(u32, LocationId)>,
-    weights: FxHashMap<Weight, u32>,
+    weights: Numbering<Weight>,
     /// Hashing a fraction means reducing it. Most are found here first, as they stand.
     recent_weights: [((i64, i64), u32); 256],
-    clock_sets: FxHashMap<Box<[ClockId]>, u32>,
+    clock_sets: Numbering<Box<[ClockId]>>,
 }
 
 impl Explorer<'_> {
@@ -334,40 +368,22 @@ impl Explorer<'_> {
     #[inline]
     fn weight(&mut self, weight: &Weight) -> u32 {
         let Some(parts) = weight.exact().and_then(Exact::unreduced) else {
-            return self.any_weight(weight);
+            return self.weights.number(weight.clone());
         };
         let slot = FxBuildHasher.hash_one(parts) as usize % self.recent_weights.len();
         if self.recent_weights[slot].0 != parts {
-            self.recent_weights[slot] = (parts, self.any_weight(weight));
+            self.recent_weights[slot] = (parts, self.weights.number(weight.clone()));
         }
         self.recent_weights[slot].1
-    }
-
-    fn any_weight(&mut self, weight: &Weight) -> u32 {
-        let weights = &mut self.graph.weights;
-        *self.weights.entry(weight.clone()).or_insert_with(|| {
-            weights.push(weight.clone());
-            weights.len() as u32 - 1
-        })
     }
 
     /// The empty set comes first.
     #[inline]
     fn clock_set(&mut self, clocks: &[ClockId]) -> u32 {
         if clocks.is_empty() {
-            0
-        } else {
-            self.clock_sets
-                .get(clocks)
-                .copied()
-                .unwrap_or_else(|| self.new_clock_set(clocks))
+            return 0;
         }
-    }
-
-    fn new_clock_set(&mut self, clocks: &[ClockId]) -> u32 {
-        let index = self.graph.clock_sets.len() as u32;
-        self.graph.clock_sets.push(clocks.into());
-        self.clock_sets.insert(clocks.into(), index);
-        index
+        let known = self.clock_sets.find(clocks);
+        known.unwrap_or_else(|| self.clock_sets.number(clocks.into()))
     }
 }

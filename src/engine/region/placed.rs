@@ -137,16 +137,8 @@ impl<'a> Placed<'a> {
     /// Beliefs need a law for the phases, so the witness has no memory.
     fn observations(&self, survey: &Survey) -> ObservationFunction {
         let Observer { class, view } = self.question.observer();
-        let factor = &self.resolution.factor;
         if *view == View::True {
-            ObservationFunction::inner_without_memory(
-                self.facts,
-                *class,
-                self.question.deadline.is_some(),
-                factor,
-                &survey.laws,
-                survey.horizon,
-            )
+            ObservationFunction::inner_without_memory(survey, *class)
         } else {
             let observer = Observer {
                 class: SchedulerClass {
@@ -155,7 +147,7 @@ impl<'a> Placed<'a> {
                 },
                 view: view.clone(),
             };
-            ObservationFunction::grid(self.facts, &observer, factor, survey.horizon)
+            ObservationFunction::grid(survey, &observer)
         }
     }
 
@@ -191,12 +183,7 @@ fn witness(
 
 /// Whether the adversary has a say on a zero-time cycle. The real phases may never take the way out that it has.
 fn may_stall(mdp: &Mdp, roles: &[Role]) -> bool {
-    let instant = |state: StateId| {
-        mdp.choices(state)
-            .filter(|&choice| !mdp.takes_time(choice))
-            .flat_map(|choice| mdp.entries(choice))
-            .map(|entry| entry.target)
-    };
+    let instant = |state| mdp.rows().instant_successors(state);
     let cycles = strongly_connected(mdp.states(), 0..mdp.states() as StateId, instant);
     cycles.iter().any(|component| {
         component.len() > 1

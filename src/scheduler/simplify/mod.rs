@@ -127,8 +127,7 @@ impl<'a> Table<'a> {
         let mut locations = Numbering::default();
         let mut triggers = Numbering::default();
         let mut decisions = Numbering::default();
-        let mut memories = Numbering::default();
-        memories.number(0);
+        let mut memories = Numbering::from_iter([0]);
         let mut listed = FxHashMap::<_, Vec<_>>::default();
         let mut forgetful = BTreeMap::<_, Vec<_>>::new();
         let mut names_memory = FxHashMap::default();
@@ -256,11 +255,7 @@ impl<'a> Table<'a> {
                 (lower, upper) => parts.extend(lower.into_iter().chain(upper)),
             }
         }
-        if parts.len() == 1 {
-            parts.remove(0)
-        } else {
-            Condition::All(parts)
-        }
+        Condition::all(parts)
     }
 
     /// The condition for one side of a cut.
@@ -289,10 +284,6 @@ impl<'a> Table<'a> {
             Query::Enabled(label) => (Condition::Enabled(label), false),
             Query::Took(index) => (Condition::Took(self.tests.took[index as usize]), false),
         };
-        if holds_below == below {
-            condition
-        } else {
-            Condition::Not(Box::new(condition))
-        }
+        condition.signed(holds_below == below)
     }
 }

@@ -56,10 +56,7 @@ pub(super) fn exponential_values(
 
 impl Equations {
     fn new(setup: &Setup, graph: &LocationGraph, budget: &Budget) -> Result<Self, Halt> {
-        let rewards = match setup.property.measure.reward() {
-            Some(reward) => Some(Rewards::tabulate(reward, setup.automaton, graph, budget)?),
-            None => None,
-        };
+        let rewards = Rewards::of(setup.property, setup.automaton, graph, budget)?;
         let means: Vec<_> = setup
             .delays
             .iter()
@@ -100,8 +97,7 @@ impl Equations {
                 Some(rewards) => rewards.rate(id).approximate() / total,
             };
             for (edge, rate) in graph.edges(id).iter().zip(&rates) {
-                for (branch, number) in graph.branches(edge).iter().zip(graph.branch_numbers(edge))
-                {
+                for (number, branch) in graph.numbered_branches(edge) {
                     let chance = rate / total * graph.probability(branch).approximate();
                     if chance > 0.0 {
                         own += rewards.as_ref().map_or(0.0, |rewards| {

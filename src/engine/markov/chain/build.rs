@@ -104,9 +104,7 @@ impl<'a> Builder<'a> {
             ..
         } = setting.question;
         let liveness = Liveness::new(&setting.timings, graph, setting.facts, budget)?;
-        let reward = property.measure.reward();
-        let rewards = reward.map(|reward| Rewards::tabulate(reward, automaton, graph, budget));
-        let rewards = rewards.transpose()?;
+        let rewards = Rewards::of(property, automaton, graph, budget)?;
         let mut arithmetic = Arithmetic::new();
         let mut numbers = |weights: &[Weight]| -> Vec<Number> {
             weights
@@ -306,7 +304,7 @@ impl<'a> Builder<'a> {
     /// Adds the entries for the branches of an edge.
     pub fn follow(&mut self, key: &Key, edge: &GraphEdge, weight: Number) {
         let graph = self.setting.question.graph;
-        for (number, branch) in graph.branch_numbers(edge).zip(graph.branches(edge)) {
+        for (number, branch) in graph.numbered_branches(edge) {
             let mut target = key.clone();
             target.location = branch.target;
             let packing = &self.liveness.packing;

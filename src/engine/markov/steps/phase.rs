@@ -65,9 +65,7 @@ impl<'a> Table<'a> {
             _ if steps.least > 0 => property.until.goal.holds(graph.location(at)),
             _ => Ok(false),
         };
-        let reward = property.measure.reward();
-        let rewards = reward.map(|reward| Rewards::tabulate(reward, automaton, graph, budget));
-        let rewards = rewards.transpose()?;
+        let rewards = Rewards::of(property, automaton, graph, budget)?;
         let (probabilities, probability_error) = floats(graph.weights());
         let (amounts, amount_error) = floats(rewards.as_ref().map_or(&[], Rewards::weights));
         let is_instantaneous = matches!(property.measure, Measure::Instantaneous(_));
@@ -199,11 +197,7 @@ impl<'a> Table<'a> {
             });
             return constant;
         };
-        for (number, branch) in self
-            .graph
-            .branch_numbers(edge)
-            .zip(self.graph.branches(edge))
-        {
+        for (number, branch) in self.graph.numbered_branches(edge) {
             let weight = self.probabilities[self.graph.probability_index(branch)];
             constant +=
                 weight * rewards.map_or(0.0, |rewards| self.amounts[rewards.impulse_index(number)]);
