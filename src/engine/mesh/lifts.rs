@@ -77,7 +77,8 @@ impl Lattice {
     }
 
     /// Raises the corners of each box by at least its need.
-    fn raise(&mut self, before: &[f64], needs: impl Iterator<Item = (Cells, f64)>) {
+    fn raise(&mut self, needs: impl Iterator<Item = (Cells, f64)>) {
+        let before = self.values.clone();
         for (at, need) in needs.filter(|own| own.1 > 0.0) {
             self.update(&at, |place, value| value.max(before[place] + need));
         }
@@ -92,42 +93,27 @@ pub(super) struct Lifts {
 }
 
 impl Lifts {
-    /// `defects` are those of the boxes from the start of the slab `first` on. If the values at the end of that slab
-    /// `are_fixed`, the lifts where spans end stay as they are there, since the proposal could not follow a jump.
+    /// `defects` are those of the boxes of all slabs.
     pub fn raise(
         &mut self,
         (grid, node): (&Grid, usize),
-        (first, are_fixed): (usize, bool),
         defects: &[Defect],
         need: impl Fn([f64; 2]) -> f64,
     ) {
+        let before = self.inside.values.clone();
         let layout = &grid.layouts[node];
-        let before = [self.inside.values.clone(), self.at_ends.values.clone()];
-        let boxes = layout.boxes_from(first).zip(defects);
-        (self.inside).raise(
-            &before[0],
-            boxes.clone().map(|(at, own)| (at, need(own.inside))),
-        );
-        (self.at_ends).raise(&before[1], boxes.map(|(at, own)| (at, need(own.at_ends))));
-        let are_fixed = are_fixed && layout.is_timed() && first + 1 < layout.slabs.end;
-        self.tilt((grid, node), are_fixed.then_some(first), &before[0]);
-        if are_fixed {
-            let stride = self.at_ends.strides[0];
-            let start = (first + 1 - layout.slabs.start) * stride;
-            self.at_ends.values[start..][..stride].copy_from_slice(&before[1][start..][..stride]);
-        }
+        let boxes = layout.boxes_from(layout.slabs.start).zip(defects);
+        (self.inside).raise(boxes.clone().map(|(at, own)| (at, need(own.inside))));
+        (self.at_ends).raise(boxes.map(|(at, own)| (at, need(own.at_ends))));
+        self.tilt((grid, node), &before);
     }
 
     /// Where two spans end together, the value is given on both faces, and so is its slope along a run: no lift
     /// inside could change the residual there. So whatever the lift inside has gained in such a corner, the lifts on
-    /// the faces get as a slope. `fixed` is the slab whose end counts as such a face, and can take no slope.
-    fn tilt(&mut self, (grid, node): (&Grid, usize), fixed: Option<usize>, before: &[f64]) {
+    /// the faces get as a slope.
+    fn tilt(&mut self, (grid, node): (&Grid, usize), before: &[f64]) {
         let layout = &grid.layouts[node];
-        let mut ends = last_cells(grid, node);
-        if let Some(slab) = fixed {
-            ends.retain(|end| end.0 != 0);
-            ends.insert(0, (0, slab));
-        }
+        let ends = last_cells(grid, node);
         if ends.len() < 2 {
             return;
         }
@@ -145,11 +131,9 @@ impl Lifts {
                 let cells = &layout.cells[slot];
                 cells.start + place / strides[slot] % (cells.len() + 1) == last + 1
             };
-            let mut met: Vec<_> = ends.iter().copied().filter(is_met).collect();
+            let met: Vec<_> = ends.iter().copied().filter(is_met).collect();
             if met.len() < 2 {
                 continue;
-            } else if fixed.is_some() && met[0].0 == 0 {
-                met.truncate(1);
             }
             let speeds = met.iter().map(|&(slot, last)| length(slot, last).recip());
             let rise = gain / speeds.sum::<f64>();
@@ -204,7 +188,7 @@ impl AllLifts {
             };
             lifts.inside.values.fill(floor);
             let need = |defect| first_need(defect, end);
-            lifts.raise((grid, node), (layout.slabs.start, false), defects, need);
+            lifts.raise((grid, node), defects, need);
             Mutex::new(lifts)
         };
         Self {

@@ -11,14 +11,18 @@ use super::grid::tensor::{Tensor, largest};
 use super::grid::{Fields, Grid, LOWER, UPPER};
 use super::lifts::AllLifts;
 use super::propose::{Chooser, Slab, Tolerance};
-use super::verify::{Defect, Pick, Strays};
+use super::verify::{Defect, Leftover, Pick, Strays};
 use crate::budget::{Budget, Exhausted};
 use crate::engine::skeleton::{Kind, Stage};
 use crate::numeric::Interval;
 
-/// How often a stage's lifts are raised in one slab, and how often a proof starts over after that was not enough.
+/// How often a stage without a time raises its lifts, and how often a proof starts over.
 const MOST_ROUNDS: i32 = 5;
-const MOST_TRIES: usize = 4;
+const MOST_TRIES: usize = 5;
+/// A lift is raised by this many times what it lacked, and by more in each further round.
+const RAISE: f64 = 2.5;
+/// A proof is good enough if the defects that are left cost this share of the expected width.
+const LEFTOVER_SHARE: f64 = 0.06;
 
 /// What all passes over one mesh share.
 pub(super) struct Passes<'a> {
@@ -42,6 +46,8 @@ pub(super) struct Survey {
     pub extent: Extent,
     /// The least lift inside. One that costs little spares a proof many rounds for tiny defects.
     pub least_lift: f64,
+    /// The width that the proofs should have.
+    pub expected_width: f64,
     /// By stage and slab, the values from which a proof starts.
     starts: Vec<Vec<Vec<f64>>>,
 }
@@ -76,7 +82,7 @@ struct Findings {
     picks: Vec<(usize, Vec<Pick>)>,
     start: Vec<f64>,
     extent: Extent,
-    has_failed: bool,
+    leftover: Leftover,
 }
 
 /// What a proof of one end works with.
@@ -86,6 +92,16 @@ struct Goal<'a> {
     lifts: AllLifts,
     strictness: f64,
     wants_picks: bool,
+}
+
+impl Goal<'_> {
+    /// `defects` are those of a mode's boxes in all slabs.
+    fn raise(&self, (grid, node): (&Grid, usize), defects: &[Defect], round: i32) {
+        if !Leftover::new(grid, node, defects, self.end).is_nothing() {
+            let factor = RAISE * 1.2f64.powi(round - 1);
+            (self.lifts.of(node)).raise((grid, node), defects, |defect| factor * defect[self.end]);
+        }
+    }
 }
 
 impl Passes<'_> {
@@ -144,6 +160,7 @@ impl Passes<'_> {
             regrets: vec![Vec::new(); grid.layouts.len()],
             extent: Extent::default(),
             least_lift: 0.0,
+            expected_width: 0.0,
             starts: vec![Vec::new(); grid.stages.list.len()],
         };
         for number in (0..=grid.slabs()).rev() {
@@ -219,7 +236,7 @@ impl Passes<'_> {
         self.strays.cost(end, 4.0 * size, 4.0 * gain)
     }
 
-    /// `None` if the lifts did not settle.
+    /// The best of a few tries. `None` if the lifts did not settle, and there is no horizon to limit what that costs.
     pub fn prove(
         &self,
         survey: &Survey,
@@ -240,31 +257,44 @@ impl Passes<'_> {
             strictness,
             wants_picks,
         };
+        let sign = goal.lifts.sign();
+        let mut best: Option<Proof> = None;
         for _ in 0..MOST_TRIES {
             if !cost.is_finite() {
                 break;
             }
-            let (mut proof, found) = self.try_to_prove(&goal)?;
-            cost = self.strays.cost(end, found.extent.size, found.extent.gain);
-            if !found.has_failed && self.strays.strictness(cost) <= goal.strictness {
-                let total = Interval::point(goal.lifts.sign() * self.strays.total(cost));
-                for value in &mut proof.values {
-                    *value = outermost(Interval::point(*value) + total, end);
-                }
-                return Ok(Some(proof));
+            let (mut proof, extent, leftover) = self.try_to_prove(&goal)?;
+            cost = self.strays.cost(end, extent.size, extent.gain);
+            if self.strays.strictness(cost) > goal.strictness {
+                goal.strictness = self.strays.strictness(4.0 * cost);
+                continue;
             }
-            goal.strictness = goal.strictness.max(self.strays.strictness(4.0 * cost));
+            let total = Interval::point(sign * self.strays.total(cost));
+            for value in &mut proof.values {
+                *value = outermost(Interval::point(*value) + total, end);
+            }
+            let to_beat = best
+                .as_ref()
+                .map_or(f64::INFINITY, |best| sign * best.values[0]);
+            if sign * proof.values[0] < to_beat {
+                best = Some(proof);
+            }
+            if leftover <= LEFTOVER_SHARE * survey.expected_width {
+                break;
+            }
         }
-        Ok(None)
+        Ok(best)
     }
 
-    fn try_to_prove(&self, goal: &Goal) -> Result<(Proof, Findings), Exhausted> {
+    /// Also gives what the defects that are left have cost. The lifts are raised for the next try.
+    fn try_to_prove(&self, goal: &Goal) -> Result<(Proof, Extent, f64), Exhausted> {
         let (grid, fields) = (self.grid, Fields::new(self.grid));
         let mut proof = Proof {
             values: vec![f64::NAN; grid.slabs() + 1],
             picks: vec![Vec::new(); grid.layouts.len()],
         };
-        let mut all = Findings::default();
+        let mut defects = vec![Vec::new(); grid.layouts.len()];
+        let (mut extent, mut paid) = (Extent::default(), Interval::ZERO);
         for number in (0..=grid.slabs()).rev() {
             let slab = Slab {
                 lifts: Some(&goal.lifts),
@@ -272,18 +302,28 @@ impl Passes<'_> {
                 ..self.slab(&fields, number)
             };
             let job = |slab: Slab, stage: usize| self.prove_stage(slab, stage, goal);
+            let mut leftover = Leftover::default();
             for (_, found) in self.for_stages(slab, job)? {
                 for (node, picks) in found.picks {
                     proof.picks[node].extend(picks);
                 }
-                all.extent.include(found.extent);
-                all.has_failed |= found.has_failed;
+                for (node, own) in found.defects {
+                    defects[node].extend(own.into_iter().rev());
+                }
+                extent.include(found.extent);
+                leftover.include(found.leftover);
             }
+            paid = paid + Interval::point(leftover.cost(grid, number));
             let root = fields.read(grid.skeleton.root);
-            let slack = Interval::point(goal.lifts.sign() * root.slack[0][goal.end]);
+            let slack = Interval::point(root.slack[0][goal.end]) + paid;
+            let slack = if goal.end == UPPER { slack } else { -slack };
             proof.values[number] = outermost(Interval::point(root.values[0]) + slack, goal.end);
         }
-        Ok((proof, all))
+        for (node, defects) in defects.iter_mut().enumerate() {
+            defects.reverse();
+            goal.raise((grid, node), defects, 1);
+        }
+        Ok((proof, extent, paid.hi))
     }
 
     fn prove_stage(
@@ -296,23 +336,20 @@ impl Passes<'_> {
         slab.begin(stage);
         slab.start_from(stage, &goal.survey.starts[number]);
         let mut found = Findings::default();
-        for round in 0..MOST_ROUNDS {
+        for round in 1..=MOST_ROUNDS {
             slab.solve(stage, self.has_gain(stage))?;
             found = verify(&slab, stage, &[end], goal.strictness, goal.wants_picks)?;
-            let factor = 1.5 * 1.2f64.powi(round);
-            for (node, defects) in std::mem::take(&mut found.defects) {
-                let holds = |own: &Defect| own.inside[end] <= 0.0 && own.at_ends[end] <= 0.0;
-                if !defects.iter().all(holds) {
-                    found.has_failed = true;
-                    // The last round prepares the next try, which has the later slabs still ahead.
-                    let slabs = (slab.number, round + 1 < MOST_ROUNDS);
-                    (goal.lifts.of(node)).raise((self.grid, node), slabs, &defects, |defect| {
-                        factor * defect[end]
-                    });
-                }
+            for (node, defects) in &found.defects {
+                found
+                    .leftover
+                    .include(Leftover::new(self.grid, *node, defects, end));
             }
-            if !found.has_failed {
+            // The values at the end of a slab are fixed, so higher lifts there must wait for the next try.
+            if found.leftover.is_nothing() || self.grid.skeleton.horizon.is_some() {
                 break;
+            }
+            for (node, defects) in std::mem::take(&mut found.defects) {
+                goal.raise((self.grid, node), &defects, round);
             }
         }
         self.finish(&slab, stage, &mut found);

@@ -206,6 +206,7 @@ impl Problem {
             budget,
         )?;
         let errors = self.errors(&passes, &survey, &visits);
+        survey.expected_width = errors.total;
         let time: f64 = visits.times.iter().flatten().sum();
         if time > 0.0 {
             survey.least_lift = LEAST_LIFT_SHARE * errors.total / time;

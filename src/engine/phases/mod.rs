@@ -91,7 +91,7 @@ pub(crate) fn start<'a>(question: Question<'a>, facts: &'a Facts<'a>) -> Started
     }
     let rewards = chain.modes.iter().map(|mode| mode.reward.hi);
     let earned = time * rewards.fold(0.0, f64::max);
-    let range = chain.most_at_the_end + earned + chain.most_impulse * starts::stays(&clocks, time);
+    let range = chain.most_at_the_end + earned + chain.most_impulse * clocks.stays_within(time);
     // Each digit takes a few more phases of each clock.
     let most_clocks = skeleton.most_axes().saturating_sub(1).max(1);
     let narrowing = libm::pow(0.1, 8.0 / most_clocks as f64);

@@ -10,11 +10,6 @@ const MARGIN: f64 = 1.001;
 /// Of the lower sum for a mean.
 const CELLS: usize = 24;
 
-/// Bounds the stays in modes, if each running clock may expire at once.
-pub(super) fn stays(clocks: &Clocks, horizon: f64) -> f64 {
-    MARGIN * (2.0 * (1 + clocks.laws.len()) as f64 + horizon * clocks.stay_rate())
-}
-
 /// By clock.
 pub(super) fn starts(chain: &Chain, clocks: &Clocks, horizon: f64) -> Vec<f64> {
     let mut is_used = vec![false; clocks.laws.len()];
@@ -44,7 +39,7 @@ pub(super) fn starts(chain: &Chain, clocks: &Clocks, horizon: f64) -> Vec<f64> {
             }
         }
     }
-    let (stays, marks) = (stays(clocks, horizon), chain.marks().len() as f64);
+    let (stays, marks) = (clocks.stays_within(horizon), chain.marks().len() as f64);
     let alone = |clock: usize| match (is_used[clock], is_dropped[clock]) {
         (false, _) => 0.0,
         (_, true) => stays,

@@ -107,6 +107,11 @@ impl Clocks {
         2.001 * self.early.iter().map(|delay| delay.recip()).sum::<f64>()
     }
 
+    /// Bounds the expected stays within a time from any state, in which each running clock may expire at once.
+    pub fn stays_within(&self, time: f64) -> f64 {
+        2.001 * (1 + self.early.len()) as f64 + 1.001 * time * self.stay_rate()
+    }
+
     /// Bounds the expectation of `1 / Π S(age)` over so many clocks with piecewise linear densities, at any time.
     /// It is the expected number of tuples of their starts that would still run if they never expired, so a
     /// moment of the stays within the longest such delay. Those are the progeny of a subcritical branching process.

@@ -227,6 +227,14 @@ impl<'a> Grid<'a> {
         key.cells.clone().enumerate().map(cell).collect()
     }
 
+    /// The number of a node's axes whose survival functions scale its field.
+    pub fn linear_axes(&self, node: usize) -> usize {
+        let spans = self.skeleton.nodes[node].spans.iter();
+        spans
+            .filter(|span| !self.linear[span.axis].is_empty())
+            .count()
+    }
+
     pub fn linear_on(&self, node: usize, slot: usize, at: &Cells) -> &Linear {
         &self.linear[self.skeleton.nodes[node].spans[slot].axis][at[slot]]
     }

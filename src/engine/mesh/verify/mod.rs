@@ -12,14 +12,17 @@
 //! - `vanishing` bounds how far the value just after an expiry may be from the field that stands for it.
 //! - `cover` does so for the options of a choice, and picks those that a witness may take.
 //! - `residual` bounds the generator on each box of a mode.
+//! - `leftover` pays for the boxes that fail, which a horizon allows.
 //! - `strays` pays for the tails and poles in which the hazard rates are not followed.
 
 mod cover;
+mod leftover;
 mod residual;
 mod strays;
 mod vanishing;
 
 pub(super) use cover::Part;
+pub(super) use leftover::Leftover;
 pub(super) use residual::Defect;
 pub(super) use strays::Strays;
 pub(super) use vanishing::Pick;

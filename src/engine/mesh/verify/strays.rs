@@ -54,10 +54,10 @@ impl Strays {
         };
         let mut hazards = rustc_hash::FxHashSet::default();
         let mut paces = vec![None; clocks.laws.len()];
-        for (node, layout) in skeleton.nodes.iter().zip(&grid.layouts) {
-            let is_linear = |axis: &usize| !grid.linear[*axis].is_empty();
-            let linear = node.spans.iter().map(|span| span.axis).filter(is_linear);
-            strays.crowding = strays.crowding.max(clocks.crowding(linear.count()));
+        for (number, (node, layout)) in skeleton.nodes.iter().zip(&grid.layouts).enumerate() {
+            strays.crowding = strays
+                .crowding
+                .max(clocks.crowding(grid.linear_axes(number)));
             let mode = match &node.kind {
                 Kind::Mode(mode) => mode,
                 Kind::Branch { impulse, .. } => {
