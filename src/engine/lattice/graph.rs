@@ -132,6 +132,7 @@ impl Builder<'_> {
                 Operation::Choice(options.map(|own| self.widen(own.1, &clocks)).collect())
             }
             Kind::Timed { .. } => return Err(FIXED_DELAY.into()),
+            Kind::Reveal { .. } => return Err("a lattice leaves no clock unseen".into()),
         })
     }
 

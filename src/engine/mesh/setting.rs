@@ -21,6 +21,7 @@ impl<'a> Setting<'a> {
             tail_mass: tail_mass(question.precision),
             shares_axes: true,
             may_slide: true,
+            leaves_unseen: true,
             ..Style::PLAIN
         };
         let (skeleton, clocks) = Skeleton::new(&question, facts, style)?;

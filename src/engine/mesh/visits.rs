@@ -155,6 +155,11 @@ impl Flow<'_> {
                         self.send(&layout.links[0], &at, None, mass);
                     }
                     Kind::Choice(_) => self.choose(node, number, &at, mass),
+                    Kind::Reveal { axis, .. } => {
+                        let survival = self.grid.survival(node, *axis, &at).1.mean.min(1.0);
+                        self.send(&layout.links[0], &at, None, mass * survival);
+                        self.send(&layout.links[1], &at, None, mass * (1.0 - survival));
+                    }
                     _ => (terms.iter()).for_each(|(share, index)| {
                         self.send(&layout.links[*index], &at, None, mass * share.middle());
                     }),

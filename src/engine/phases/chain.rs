@@ -267,7 +267,7 @@ fn outcomes(skeleton: &Skeleton) -> Result<Vec<Outcome>, String> {
                 }
             }
             Kind::Mode(_) => {}
-            Kind::Choice(_) => return Err("phases take no choice".into()),
+            Kind::Choice(_) | Kind::Reveal { .. } => return Err("phases take no choice".into()),
             Kind::Timed { .. } => return Err("phases follow no fixed delay".into()),
         }
         targets += outcome.entries.len();

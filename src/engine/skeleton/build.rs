@@ -23,6 +23,8 @@ pub(in crate::engine) struct Style {
     pub may_slide: bool,
     /// Whether exponential clocks get axes too.
     pub ages_exponentials: bool,
+    /// Whether a clock may stay unseen, if a scheduler would otherwise learn too much of a probability.
+    pub leaves_unseen: bool,
     /// Of one mode, with that of the time.
     pub most_axes: usize,
 }
@@ -34,6 +36,7 @@ impl Style {
         shares_axes: false,
         may_slide: false,
         ages_exponentials: false,
+        leaves_unseen: false,
         most_axes: MOST_AXES,
     };
 }
@@ -41,6 +44,20 @@ impl Style {
 impl Skeleton {
     pub fn new(question: &Question, facts: &Facts, style: Style) -> Result<(Self, Clocks), String> {
         admit(question, facts)?;
+        let plain = Style {
+            leaves_unseen: false,
+            ..style
+        };
+        let mut built = Self::build(question, facts, plain)?;
+        let is_probability = matches!(question.property.measure, Measure::Probability);
+        if style.leaves_unseen && is_probability && built.0.hides_expiries && built.0.has_choices() {
+            built = Self::build(question, facts, style).unwrap_or(built);
+        }
+        built.0.admit_choices(question, facts, &built.1)?;
+        Ok(built)
+    }
+
+    fn build(question: &Question, facts: &Facts, style: Style) -> Result<(Self, Clocks), String> {
         let measure = &question.property.measure;
         let rewards = question.rewards()?;
         let deadline = question.deadline.map(|deadline| &deadline.time);
@@ -75,7 +92,6 @@ impl Skeleton {
             skeleton.cut_off_misses(false);
             skeleton.simplify()?;
         }
-        skeleton.admit_choices(question, facts, &clocks)?;
         Ok((skeleton, clocks))
     }
 

@@ -110,7 +110,7 @@ fn first_within(choice: &Choice, set: &[bool]) -> Option<usize> {
 fn is_sure(node: &Node, next: usize) -> bool {
     match &node.kind {
         Kind::Mode(mode) => (mode.events.iter()).any(|event| event.is_sure && event.next == next),
-        Kind::Timed { .. } => false,
+        Kind::Timed { .. } | Kind::Reveal { .. } => false,
         _ => true,
     }
 }

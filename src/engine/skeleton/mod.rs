@@ -78,6 +78,8 @@ pub(super) struct Running {
     pub delay: Option<Rational>,
     /// Whether that delay ends after the horizon, once that is settled.
     pub is_late: Option<bool>,
+    /// Whether no guard has read it since its start. It may then have expired, which the node leaves open.
+    pub is_unseen: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -108,6 +110,13 @@ pub(super) enum Kind {
         in_time: usize,
         late: usize,
     },
+    /// A guard reads an unseen clock, which still runs with the probability of a delay above its age.
+    Reveal {
+        axis: usize,
+        member: Member,
+        running: usize,
+        expired: usize,
+    },
 }
 
 #[derive(Clone, Debug)]
@@ -115,6 +124,8 @@ pub(super) struct Mode {
     /// For each unit of time.
     pub reward: Interval,
     pub events: Vec<Event>,
+    /// The slots with unseen clocks, whose ages may well reach the end of their axes.
+    pub unseen: Vec<usize>,
 }
 
 /// A way out of a mode.
@@ -184,6 +195,7 @@ impl Node {
             Kind::Branch { terms, .. } => terms.iter().map(|term| term.1).collect(),
             Kind::Choice(choice) => choice.options.iter().map(|option| option.1).collect(),
             Kind::Timed { in_time, late, .. } => vec![*in_time, *late],
+            Kind::Reveal { running, expired, .. } => vec![*running, *expired],
         }
     }
 

@@ -117,6 +117,10 @@ impl Node {
                 redirect(in_time);
                 redirect(late);
             }
+            Kind::Reveal { running, expired, .. } => {
+                redirect(running);
+                redirect(expired);
+            }
         }
     }
 
@@ -124,7 +128,7 @@ impl Node {
     fn only_successor(&self) -> Option<usize> {
         match self.kind {
             Kind::Branch { impulse, .. } if impulse == Interval::ZERO => {}
-            Kind::Choice(_) | Kind::Timed { .. } => {}
+            Kind::Choice(_) | Kind::Timed { .. } | Kind::Reveal { .. } => {}
             _ => return None,
         }
         let successors = self.successors();

@@ -6,21 +6,21 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::scheme::Scheme;
-use super::tensor::{Row, WIDEST};
+use super::tensor::{Row, Tensor, WIDEST, largest, size};
 use crate::budget::{Budget, Exhausted};
 use crate::engine::skeleton::Clocks;
 use crate::model::ClockId;
-use crate::model::law::Law;
+use crate::model::law::{Curve, Law};
 use crate::numeric::chebyshev::Series;
-use crate::numeric::{Interval, Rational, Weight, approximate, ratio};
+use crate::numeric::{Interval, Rational, Weight, approximate, bernstein, ratio};
 
 /// After this many parts of a cell, the bounds on the misfit are taken as they are.
 const MOST_PARTS: usize = 400;
 const TAYLOR_ORDER: usize = 11;
 /// Roughly the nanoseconds of one fit.
-const FIT_WORK: u64 = 600_000;
+pub(super) const FIT_WORK: u64 = 600_000;
 
-/// The hazard rate `h` of a smooth law on a cell.
+/// The hazard rate `h` of a smooth law on a cell, or for an unseen clock its survival function.
 #[derive(Clone, Debug, Default)]
 pub(in crate::engine::mesh) struct Hazard {
     pub rates: Row,
@@ -55,10 +55,30 @@ impl Hazard {
         hazard
     }
 
+    /// Bounds what the product with a polynomial has beyond the one through their products at the nodes. The
+    /// polynomial's values are lost.
+    pub fn remainder(&self, values: &mut Tensor, (scheme, slot, axes): (&Scheme, usize, usize)) -> f64 {
+        let error = scheme.analyse(values, axes) * largest(&self.remainders);
+        (scheme.along(slot, axes)).scale(values.entries_mut(), &self.remainders);
+        error + size(values.entries()) * (1.0 + 1e-9)
+    }
+
     /// In a tail a constant stands for the rate, and `verify::strays` pays for it.
     fn in_tail(law: &Law, tail: &Rational, scheme: &Scheme) -> Self {
         let rate = rate_at(law, approximate(tail));
         Self::standing_for(&Series::exactly(&[rate]), scheme)
+    }
+
+    /// The true age may lie in the tail, of which the probability is `doubt`.
+    pub(super) fn survival(law: &Law, [from, to]: [Rational; 2], doubt: f64, scheme: &Scheme) -> Self {
+        let fit = law.fit(Curve::Survival, &from, &to, scheme.side + 2, |_| 1e-14);
+        let powers = bernstein::to_powers(&fit.coefficients).into_iter().rev();
+        let series = powers.fold(Series::exactly(&[0.0]), |sum, power| {
+            sum.times(&Series::basic(1)).plus(&Series::basic(0), power)
+        });
+        let mut survival = Self::standing_for(&series, scheme);
+        survival.remainders.iter_mut().for_each(|own| *own += fit.error + doubt);
+        survival
     }
 
     fn standing_for(series: &Series, scheme: &Scheme) -> Self {

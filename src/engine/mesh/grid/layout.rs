@@ -116,7 +116,7 @@ pub(in crate::engine::mesh) struct Link {
     pub shared: usize,
     /// The reader's other slots whose clocks have piecewise linear densities, with their axes.
     pub weighted: SmallVec<[(usize, usize); 2]>,
-    /// For the event of a smooth law, by cell from the first.
+    /// For the event of a smooth law or a clock that still runs when it is revealed, by cell from the first.
     pub hazards: Arc<[Arc<Hazard>]>,
 }
 

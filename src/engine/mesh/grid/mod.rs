@@ -24,7 +24,7 @@ use crate::engine::skeleton::{
 use crate::numeric::{Interval, approximate};
 pub(super) use collocation::{Closure, Collocation};
 pub(super) use cuts::Cuts;
-use hazard::Stretch;
+use hazard::{FIT_WORK, Stretch};
 pub(super) use hazard::{Hazard, Hazards, Linear};
 pub(super) use layout::{Cells, Layout, Link};
 pub(super) use scheme::Scheme;
@@ -89,6 +89,7 @@ impl<'a> Grid<'a> {
             grid.layouts[node].links = grid.links(node);
         }
         grid.fit_hazards(clocks, hazards, budget)?;
+        grid.fit_survivals(budget)?;
         grid.diagonalise(budget)?;
         Ok(grid)
     }
@@ -172,6 +173,36 @@ impl<'a> Grid<'a> {
             self.layouts[*node].links[*event].hazards = fits[key].clone();
         }
         Ok(())
+    }
+
+    /// For the nodes that reveal a clock.
+    fn fit_survivals(&mut self, budget: &Budget) -> Result<(), Exhausted> {
+        let mut known = FxHashMap::<_, Arc<[Arc<Hazard>]>>::default();
+        for (node, layout) in self.skeleton.nodes.iter().zip(&mut self.layouts) {
+            let Kind::Reveal { axis, member, .. } = &node.kind else {
+                continue;
+            };
+            budget.check()?;
+            let (law, horizon) = (self.clocks.law(member.clock), self.skeleton.horizon.as_ref());
+            let tail = self.clocks.tail(member.clock);
+            let tail = tail.filter(|&tail| horizon.is_none_or(|end| tail < end));
+            let doubt = tail.map_or(0.0, |tail| law.tail(tail).enclosure().hi);
+            let fit = |cell: usize| {
+                let ages = [cell, cell + 1].map(|end| &self.cuts[*axis].points[end] + &member.head);
+                self.work += FIT_WORK;
+                Arc::new(Hazard::survival(law, ages, doubt, self.scheme))
+            };
+            let cells = layout.cells[node.slot_of(*axis).unwrap_or(0)].clone();
+            let fits = known.entry((axis, member, cells.clone()));
+            layout.links[0].hazards = fits.or_insert_with(|| cells.map(fit).collect()).clone();
+        }
+        Ok(())
+    }
+
+    /// For a node that reveals a clock, its slot and its survival function in a box.
+    pub fn survival(&self, node: usize, axis: usize, at: &Cells) -> (usize, &Hazard) {
+        let slot = self.skeleton.nodes[node].slot_of(axis).unwrap_or(0);
+        (slot, self.layouts[node].hazard(0, slot, at))
     }
 
     fn diagonalise(&mut self, budget: &Budget) -> Result<(), Exhausted> {

@@ -108,6 +108,7 @@ impl Slab<'_> {
             Kind::Mode(mode) => return self.solve_mode(node, mode, field),
             Kind::Enter(mode) => self.enter(node, *mode, field),
             Kind::Choice(choice) => self.choose(node, choice, field),
+            Kind::Reveal { axis, .. } => self.reveal(node, *axis, field),
             Kind::Branch { .. } | Kind::Timed { .. } => {
                 let terms = self.grid.terms(node, self.number);
                 self.mix(node, field, |_| terms.clone());
@@ -160,6 +161,20 @@ impl Slab<'_> {
                     *best = if (own > *best) == is_max { own } else { *best };
                 }
             }
+        }
+    }
+
+    fn reveal(&self, node: usize, axis: usize, field: &mut Field) {
+        let (grid, layout) = (self.grid, &self.grid.layouts[node]);
+        self.mix(node, field, |_| vec![(Interval::ONE, 1)]);
+        let (running, mut gains) = (self.fields.read(layout.links[0].node), Tensor::default());
+        for (number, values) in field.values.chunks_exact_mut(layout.terms).enumerate() {
+            let at = layout.at(self.number, number);
+            let (slot, survival) = grid.survival(node, axis, &at);
+            grid.fetch((node, &at), &layout.links[0], &running, None, &mut gains);
+            add_multiple(gains.entries_mut(), -1.0, values);
+            let along = grid.scheme.along(slot, layout.axes());
+            along.add_scaled(values, gains.entries(), &survival.rates);
         }
     }
 

@@ -12,8 +12,8 @@
 
 use super::{reach, rounding};
 use crate::budget::Exhausted;
-use crate::engine::mesh::grid::tensor::{Row, Tensor, WIDEST, largest, size};
-use crate::engine::mesh::grid::{Cells, Field, Layout};
+use crate::engine::mesh::grid::tensor::{Row, Tensor, WIDEST, largest};
+use crate::engine::mesh::grid::{Cells, Closure, Field, Layout};
 use crate::engine::mesh::propose::Slab;
 use crate::engine::skeleton::{Cause, MOST_AXES, Mode};
 use crate::numeric::{Interval, add_multiple};
@@ -174,9 +174,7 @@ impl Residual<'_> {
         // The error of the jump's values counts at the true rate, and that of the product at the stored one.
         self.error += (hazard.most + largest(&hazard.rates)) * error;
         self.add_slack(index, slack, hazard.most);
-        let mut remainder = scheme.analyse(&mut self.term, axes) * largest(&hazard.remainders);
-        along.scale(self.term.entries_mut(), &hazard.remainders);
-        remainder += size(self.term.entries()) * (1.0 + 1e-9);
+        let remainder = hazard.remainder(&mut self.term, (scheme, slot, axes));
         self.margins.iter_mut().for_each(|own| *own += remainder);
         self.defect.causes[slot] += remainder as f32;
     }
@@ -216,8 +214,22 @@ impl Residual<'_> {
             along.apply(&slopes.map, self.term.entries(), &mut self.spare);
             add_multiple(&mut self.sum, scale, self.spare.entries());
             let rounding = self.rounding() * largest(self.spare.entries());
-            self.error += scale * (variation * slopes.error_of_one + rounding);
+            let error = scale * (variation * slopes.error_of_one + rounding);
+            self.error += error;
+            if self.mode.unseen.contains(&slot) && self.layout.line(slot, at).closure == Closure::Frozen {
+                self.stand_still(slot, scale, error);
+            }
         }
+    }
+
+    /// At the end of its axis an unseen clock's age stands still, and the slope in `spare` is no part of the residual.
+    fn stand_still(&mut self, slot: usize, scale: f64, error: f64) {
+        let (scheme, axes) = (self.slab.grid.scheme, self.layout.axes());
+        let face = self.term.reset(scheme.terms(axes - 1));
+        (scheme.along(slot, axes)).last_face(self.spare.entries(), face);
+        let slope = scheme.overshoot(axes - 1) * (scale * largest(face) + error);
+        self.margins.iter_mut().for_each(|own| *own += slope);
+        self.defect.causes[slot] += slope as f32;
     }
 
     fn check_end(&mut self, at: &Cells, values: &[f64], index: usize, slot: usize) {

@@ -80,6 +80,7 @@ impl Slab<'_> {
                     let slacks = decisions.iter().map(|terms| site.mixture(terms));
                     slacks.fold([0.0; 2], |a, b| [a[0].max(b[0]), a[1].max(b[1])])
                 }
+                (Kind::Reveal { axis, .. }, _) => site.revealed(*axis),
                 _ => site.mixture(&terms),
             };
         }
@@ -125,6 +126,23 @@ impl Site<'_> {
     fn mixture(&mut self, terms: &[(Interval, usize)]) -> [f64; 2] {
         let (mut difference, margins) = self.difference(terms);
         let range = self.slab.grid.scheme.enclose(&mut difference, self.axes());
+        reach(range, margins).map(|slack| slack.max(0.0))
+    }
+
+    /// The value is that after the expiry, plus the survival function times what the running clock gains.
+    fn revealed(&mut self, axis: usize) -> [f64; 2] {
+        let (grid, axes) = (self.slab.grid, self.axes());
+        let (slot, survival) = grid.survival(self.node, axis, &self.at);
+        let (mut gains, if_running) = self.difference(&[(Interval::ONE, 0)]);
+        let (mut difference, if_expired) = self.difference(&[(Interval::ONE, 1)]);
+        let sizes = largest(gains.entries()) + largest(difference.entries());
+        add_multiple(gains.entries_mut(), -1.0, difference.entries());
+        let along = grid.scheme.along(slot, axes);
+        along.add_scaled(difference.entries_mut(), gains.entries(), &survival.rates);
+        let error = grid.scheme.overshoot(axes) * rounding(0, 4) * sizes * (1.0 + survival.most)
+            + survival.remainder(&mut gains, (grid.scheme, slot, axes));
+        let margins = [LOWER, UPPER].map(|end| if_running[end].max(if_expired[end]) + error);
+        let range = grid.scheme.enclose(&mut difference, axes);
         reach(range, margins).map(|slack| slack.max(0.0))
     }
 

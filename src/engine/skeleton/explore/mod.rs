@@ -1,6 +1,7 @@
 //! Finds the nodes that a run may reach.
 
 mod mode;
+mod unseen;
 
 use num_traits::Zero;
 use rustc_hash::FxHashMap;
@@ -70,7 +71,7 @@ struct Explorer<'a> {
     rewards: Option<&'a Rewards>,
     horizon: Horizon<'a>,
     axes: Axes<'a>,
-    most_axes: usize,
+    style: Style,
     /// The states of the nodes after the constants.
     found: Vec<State>,
     numbers: FxHashMap<State, usize>,
@@ -93,7 +94,7 @@ pub(super) fn explore(
         rewards,
         horizon,
         axes: Axes::new(clocks, horizon.time(), style.shares_axes),
-        most_axes: style.most_axes,
+        style,
         found: Vec::new(),
         numbers: FxHashMap::default(),
         size: 0,
@@ -163,7 +164,7 @@ impl<'a> Explorer<'a> {
             }
             running.retain(|own| self.facts.is_read(at, own.clock));
             match self.only_branch(at, &running) {
-                Some(branch) if skipped < MOST_SKIPPED => {
+                Some(branch) if skipped < MOST_SKIPPED && self.to_reveal(at, &running).is_none() => {
                     running = self.after_restarts(branch, running);
                     at = branch.target;
                 }
@@ -250,6 +251,9 @@ impl<'a> Explorer<'a> {
     }
 
     fn decide(&mut self, state: &State) -> Result<Kind, String> {
+        if let Some(index) = self.to_reveal(state.at, &state.running) {
+            return self.reveal(state, index);
+        }
         let enabled = self.enabled(state.at, &state.running);
         match enabled[..] {
             [] => return self.wait(state),
@@ -305,6 +309,7 @@ impl<'a> Explorer<'a> {
             age,
             delay,
             is_late: None,
+            is_unseen: false,
         }
     }
 
@@ -331,6 +336,7 @@ impl<'a> Explorer<'a> {
             return self.settle(state, index, end);
         }
         let mut waiting = state.clone();
+        self.leave_unseen(&mut waiting);
         self.axes.place(&mut waiting.running, state.now.as_ref());
         waiting.phase = Phase::Waiting;
         waiting.now = None;

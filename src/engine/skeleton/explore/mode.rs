@@ -11,7 +11,7 @@ use crate::numeric::{Interval, Rational};
 impl Explorer<'_> {
     pub(super) fn mode(&mut self, state: &State) -> Result<Kind, String> {
         let spans = self.axes.spans(&state.running, false);
-        if spans.len() > self.most_axes {
+        if spans.len() > self.style.most_axes {
             let aged = state.running.iter().filter(|own| axis_of(own).is_some());
             let name = |own: &Running| format!("`{}`", self.facts.clocks[own.clock.index()].name);
             let names = aged.map(name).collect::<Vec<_>>().join(", ");
@@ -20,10 +20,15 @@ impl Explorer<'_> {
             ));
         }
         let mut events = Vec::new();
+        let mut unseen = Vec::new();
         for own in &state.running {
             let slot = spans
                 .iter()
                 .position(|span| Some(span.axis) == axis_of(own));
+            if own.is_unseen {
+                unseen.extend(slot);
+                continue;
+            }
             let cause = match (self.clocks.nature(own.clock), slot) {
                 (Nature::Exponential(rate), _) => Cause::Rate(*rate),
                 (Nature::Linear { .. }, Some(slot)) => Cause::Density { slot },
@@ -54,7 +59,7 @@ impl Explorer<'_> {
             true => Interval::ZERO,
             false => self.reward_rate(state.at),
         };
-        Ok(Kind::Mode(Mode { reward, events }))
+        Ok(Kind::Mode(Mode { reward, events, unseen }))
     }
 
     /// Whether the clocks that `expire` can do so first: one has a density at all ages, or no other one need expire.
