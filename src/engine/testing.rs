@@ -8,10 +8,12 @@ use crate::budget::Budget;
 use crate::mdp::solve::{Precision, Solver};
 use crate::model::Facts;
 use crate::numeric::{Interval, Rational};
-use crate::parse::{ReadOptions, parse_model, parse_scheduler};
+use crate::parse::parse_scheduler;
+use crate::parse::testing::{asking, read};
 use crate::property::{Deadline, Model};
-use crate::scheduler::class::Observer;
+use crate::scheduler::class::{Observer, SchedulerClass};
 use crate::scheduler::{Policy, Scheduler};
+use crate::simulation::estimate;
 
 /// The best ends of a refinement for one direction.
 #[derive(Debug)]
@@ -48,26 +50,19 @@ pub struct Case {
 
 impl Case {
     pub fn new(start: Start, text: &str, width: f64) -> Self {
-        Self::read(start, text, &ReadOptions::default(), width)
+        Self::of(start, read(text), width)
     }
 
     /// With a formula or the name of a property.
     pub fn asking(start: Start, text: &str, property: &str, width: f64) -> Self {
-        let options = ReadOptions {
-            property: Some(property.into()),
-            ..ReadOptions::default()
-        };
-        let mut case = Self::read(start, text, &options, width);
-        case.deadline = case.model.property.deadline.clone();
-        case
+        Self::of(start, asking(text, property), width)
     }
 
-    fn read(start: Start, text: &str, options: &ReadOptions, width: f64) -> Self {
-        let model = parse_model("test.sa", text, options).unwrap_or_else(|error| panic!("{error}"));
+    fn of(start: Start, model: Model, width: f64) -> Self {
         Self {
             start,
+            deadline: model.property.deadline.clone(),
             model,
-            deadline: None,
             precision: Precision::Absolute(width),
             work: 3_000_000_000,
         }
@@ -187,6 +182,26 @@ impl Case {
 
     pub fn max(&self, class: &str) -> Found {
         self.optimum(class, Direction::Max)
+    }
+
+    /// Why the method does not start for the default class.
+    pub fn refusal(&self) -> String {
+        let observer = Observer::true_view(SchedulerClass::NON_PROPHETIC);
+        let refusal = self.ask(Subject::Class(&observer), |question, facts| {
+            (self.start)(question, facts).err()
+        });
+        refusal.expect("the method starts")
+    }
+
+    /// Holds a bracket against simulated runs of its witness.
+    #[track_caller]
+    pub fn assert_simulated(&self, found: &Found, runs: u64) {
+        let policy = self.policy(found.witness.as_ref().expect("there is a witness"));
+        let seen = estimate(&self.model, &policy, self.deadline.as_ref(), runs, 1).unwrap();
+        assert!(
+            seen.lower <= found.upper && found.lower <= seen.upper,
+            "{found:?} {seen:?}"
+        );
     }
 
     pub fn policy(&self, scheduler: &Scheduler) -> Policy {

@@ -19,8 +19,8 @@ pub(super) struct Chain {
     pub modes: Vec<Mode>,
     pub exits: Vec<Exit>,
     /// Bounds the value at the end of a run, and what one event pays on the way.
-    pub most_at_the_end: f64,
-    pub most_impulse: f64,
+    most_at_the_end: f64,
+    most_impulse: f64,
 }
 
 pub(super) struct Mode {
@@ -130,6 +130,21 @@ impl Chain {
         });
         chain.most_at_the_end = 1.0;
         chain
+    }
+
+    /// Bounds the value of any state, given the horizon and a bound on the stays. It is positive.
+    pub fn range(&self, horizon: f64, stays: f64) -> f64 {
+        let rate = self
+            .modes
+            .iter()
+            .map(|mode| mode.reward.hi)
+            .fold(0.0, f64::max);
+        let impulses = if self.most_impulse > 0.0 {
+            self.most_impulse * stays
+        } else {
+            0.0
+        };
+        1.001 * (self.most_at_the_end + horizon * rate + impulses) + 1e-200
     }
 
     /// The times at which modes are over, in ascending order.

@@ -18,7 +18,7 @@ use crate::numeric::{Interval, Rational};
 /// The share of the expected distance that one step's defect may take, and the same for what is not resolved of it.
 const STEP_SHARE: f64 = 1e-3;
 /// Roughly the nanoseconds for comparing one step with the law.
-const STEP_WORK: u64 = 300_000;
+const STEP_WORK: u64 = 80_000;
 
 /// Gives the bound, and the work.
 pub(super) fn distance(

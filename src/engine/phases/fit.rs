@@ -12,14 +12,14 @@ use crate::numeric::Interval;
 /// Gauss's two nodes in a cell of length 1.
 const NODES: [f64; 2] = [0.211_324_865_405_187, 0.788_675_134_594_813];
 /// The weight of the coefficients is traded against the error at this share of the error that is wanted.
-const RIDGE: f64 = 0.01;
+const RIDGE: f64 = 1e-3;
 /// A tail with less probability needs no phase.
 const NEGLIGIBLE: f64 = 1e-14;
 /// The whole of a law is tried only if it ends within so many horizons.
 const LONGEST: f64 = 100.0;
 /// The first try leaves out eigenvalues up to so many times the error, and each further one has one more phase.
 const SURPLUS: f64 = 100.0;
-const MOST_TRIES: usize = 14;
+const MOST_TRIES: usize = 20;
 
 /// Phases, and roughly their distance from the law.
 pub(super) struct Fit {
@@ -38,7 +38,7 @@ pub(super) struct Fitter {
 }
 
 impl Fitter {
-    /// For errors down to about `least`. A density that still rises at the horizon may get better rates as a whole.
+    /// For errors down to about `least`. A law that goes on for a while after the horizon may get better rates as a whole.
     pub fn new(law: &Law, horizon: f64, least: f64) -> Self {
         let tail = law.cutoff(NEGLIGIBLE);
         let negligible = 0.1 * least.min(1e-3 * law.cdf(Interval::point(horizon)).hi);
@@ -52,7 +52,7 @@ impl Fitter {
         // An operator reads the density up to twice its samples' ages.
         let kept = ends.partition_point(|&own| own < 0.7 * horizon) + 1;
         let mut stretches = vec![ends[..kept.min(ends.len())].to_vec()];
-        if law.rough_density(horizon)[1] > 0.0 && tail < LONGEST * horizon {
+        if horizon < tail && tail < LONGEST * horizon {
             stretches.extend(cells(law, tail, negligible));
         }
         stretches.retain(|_| !samples.is_empty());
@@ -75,7 +75,11 @@ impl Fitter {
             let sizes = &operator.sizes;
             let fewest = sizes.partition_point(|&size| size > SURPLUS * error);
             let fewest = fewest.max(sizes.len().min(1));
-            for count in fewest..=sizes.len().min(fewest + MOST_TRIES) {
+            // Eigenvectors that are far below the error could only add noise.
+            let most = sizes
+                .partition_point(|&size| SURPLUS * SURPLUS * size > error)
+                .max(fewest);
+            for count in fewest..=fewest + MOST_TRIES {
                 if best
                     .as_ref()
                     .is_some_and(|best| best.error <= error && best.law.len() <= count)
@@ -83,7 +87,7 @@ impl Fitter {
                     break;
                 }
                 self.work += (self.samples.len() * count * (60 + 4 * count)) as u64;
-                let rates = operator.rates(count);
+                let rates = operator.rates(count.min(most), count.saturating_sub(most));
                 let fit = rates.and_then(|rates| self.fit_with(&rates, RIDGE * error));
                 let to_beat = best
                     .as_ref()

@@ -75,6 +75,16 @@ impl Generator {
         self.weights.len()
     }
 
+    /// Whether no product of a state's weights is so large or so small that underflow could matter.
+    pub fn is_in_range(&self) -> bool {
+        let extreme = |law: &PhasedLaw| {
+            let weights = law.phases.iter().map(|phase| phase.weight);
+            weights.map(|own| own.max(own.recip())).fold(1.0, f64::max)
+        };
+        let mut modes = self.chain.modes.iter();
+        modes.all(|mode| self.laws_of(mode).into_iter().map(extreme).product::<f64>() < 1e100)
+    }
+
     fn laws_of(&self, mode: &Mode) -> SmallVec<[&PhasedLaw; 8]> {
         let laws = mode.clocks.iter().map(|clock| &*self.laws[clock.index()]);
         laws.collect()

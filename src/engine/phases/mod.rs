@@ -44,6 +44,8 @@ use transient::{Payoff, Transient};
 const MOST_AXES: usize = 9;
 const MOST_STATES: f64 = 3e6;
 const BYTES_OF_A_STATE: usize = 700;
+/// Within these, and with weights that `Generator::is_in_range`, underflow is negligible.
+const TIMES: std::ops::Range<f64> = 1e-30..1e30;
 /// No law that is not exponential is of use with fewer.
 const FEWEST_PHASES: usize = 4;
 /// The shares of the width that go to the laws and to the steps, on each side.
@@ -52,7 +54,7 @@ const STEP_SHARE: f64 = 0.07;
 /// Below this share of the range, rounding is most of the width.
 const LEAST_WIDTH: f64 = 1e-11;
 /// Roughly the nanoseconds for the first fit of a law.
-const FIT_WORK: u64 = 15_000_000;
+const FIT_WORK: u64 = 4_000_000;
 /// Roughly the passes over the states in an attempt, and the nanoseconds for a state in each.
 const FIRST_PASSES: f64 = 500.0;
 const STATE_WORK: f64 = 20.0;
@@ -89,9 +91,10 @@ pub(crate) fn start<'a>(question: Question<'a>, facts: &'a Facts<'a>) -> Started
     if states > MOST_STATES {
         return Err(format!("phases would make {states:.0e} states"));
     }
-    let rewards = chain.modes.iter().map(|mode| mode.reward.hi);
-    let earned = time * rewards.fold(0.0, f64::max);
-    let range = chain.most_at_the_end + earned + chain.most_impulse * clocks.stays_within(time);
+    let range = chain.range(time, clocks.stays_within(time));
+    if !(range < 1e200 && TIMES.contains(&time)) {
+        return Err("the deadline or the rewards are beyond the floats of phases".into());
+    }
     // Each digit takes a few more phases of each clock.
     let most_clocks = skeleton.most_axes().saturating_sub(1).max(1);
     let narrowing = libm::pow(0.1, 8.0 / most_clocks as f64);
@@ -103,12 +106,11 @@ pub(crate) fn start<'a>(question: Question<'a>, facts: &'a Facts<'a>) -> Started
             &[]
         },
         question,
-        horizon,
         strongest: skeleton.relaxation().class,
         chain: Arc::new(chain),
         next_work: FIT_WORK * replacement.laws() + (states * FIRST_PASSES * STATE_WORK) as u64,
         replacement,
-        range: 1.001 * range.max(f64::MIN_POSITIVE),
+        range,
         narrowing,
         aim: None,
         steps: 50,
@@ -123,7 +125,6 @@ pub(crate) fn start<'a>(question: Question<'a>, facts: &'a Facts<'a>) -> Started
 struct Phases<'a> {
     question: Question<'a>,
     earlier_times: &'a [Rational],
-    horizon: Rational,
     /// The strongest class whose schedulers all have the chain's value.
     strongest: SchedulerClass,
     chain: Arc<Chain>,
@@ -174,6 +175,9 @@ impl Phases<'_> {
         }
         budget.reserve(states as usize * BYTES_OF_A_STATE)?;
         let generator = Generator::new(Arc::clone(&self.chain), laws, self.range);
+        if !generator.is_in_range() {
+            return Ok(None);
+        }
         let tolerance = STEP_SHARE * aim / (self.steps as f64 + 10.0);
         Ok(Some(Transient::new(
             generator,
@@ -196,10 +200,12 @@ impl Phases<'_> {
     }
 
     fn finish(&mut self, transient: &Transient, attempt: &mut Attempt) {
-        let times = self.earlier_times.iter().chain([&self.horizon]);
-        let mut payoffs: Vec<Payoff> = times.map(|time| transient.payoff_at(time)).collect();
-        payoffs[self.earlier_times.len()] = transient.so_far;
-        let values: Vec<Interval> = payoffs.into_iter().map(|own| self.enclose(own)).collect();
+        let earlier = self
+            .earlier_times
+            .iter()
+            .map(|time| transient.payoff_at(time));
+        let payoffs = earlier.chain([transient.so_far]);
+        let values: Vec<Interval> = payoffs.map(|own| self.enclose(own)).collect();
         self.earlier = attempt.set_common_values(&self.question, &values, self.strongest);
         let width = 2.0 * (self.replacement.error() + transient.so_far.defect);
         let least = values.into_iter().min_by(|a, b| a.hi.total_cmp(&b.hi));

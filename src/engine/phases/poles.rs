@@ -30,8 +30,8 @@ pub(super) fn cells(law: &Law, end: f64, negligible: f64) -> Option<Vec<f64>> {
         let most = usual.max(GROWTH_IN_THE_TAIL * (age - median));
         most.min(GROWTH_FROM_ZERO * age).min(rising)
     };
-    let mut age = median.min(end);
-    while before(age) > negligible && age > 1e-30 * usual {
+    let mut age = median.clamp(1e-200, end.max(1e-200));
+    while before(age) > negligible && age > (1e-30 * usual).max(1e-200) {
         age *= 0.8;
     }
     let early = (age / gap(age)).clamp(1.0, MOST_SAMPLES as f64).ceil();
@@ -94,20 +94,22 @@ impl Hankel {
         Some(Self {
             sizes: order.into_iter().map(size).collect(),
             generator,
-            slowest: 0.3 / ends[count],
+            slowest: 0.1 / ends[count],
             work: (count * count * (400 + 3 * count)) as u64,
         })
     }
 
-    /// So many, the fastest first. A function that would grow is replaced by one that decays.
-    pub fn rates(&self, count: usize) -> Option<Vec<Complex>> {
+    /// Those of so many eigenvectors and so many slow ones, the fastest first. A function that would grow or hardly
+    /// decay is replaced by one that decays, and the slow ones make up for that.
+    pub fn rates(&self, count: usize, slow: usize) -> Option<Vec<Complex>> {
+        let mut rates = vec![self.slowest.into(); slow];
         if count == 0 {
-            return Some(Vec::new());
+            return Some(rates);
         }
         let leading = self.generator.view((0, 0), (count, count)).into_owned();
         let poles = leading.try_schur(f64::EPSILON, MOST_ITERATIONS)?;
         let decaying = |pole: &Complex| Complex::new(pole.re.abs().max(self.slowest), pole.im);
-        let mut rates: Vec<Complex> = poles.complex_eigenvalues().iter().map(decaying).collect();
+        rates.extend(poles.complex_eigenvalues().iter().map(decaying));
         rates.sort_by(|a, b| b.re.total_cmp(&a.re));
         let is_number = |rate: &Complex| rate.l1_norm().is_finite();
         rates.iter().all(is_number).then_some(rates)

@@ -30,7 +30,7 @@ pub(super) struct Transient {
     proposal: Proposal,
     pub so_far: Payoff,
     /// For each mark that was passed, the payoff if all modes had ended there.
-    pub at_marks: Vec<Payoff>,
+    at_marks: Vec<Payoff>,
     pub steps: u64,
     pub work: u64,
 }
@@ -98,7 +98,11 @@ impl Transient {
         loop {
             let wanted = (self.length / approximate(&part)).to_u128();
             let (wanted, left) = (wanted.unwrap_or(PARTS).max(1), PARTS - self.parts);
-            let parts = if left / 5 * 4 <= wanted { left } else { wanted };
+            let parts = if left - left / 5 <= wanted {
+                left
+            } else {
+                wanted
+            };
             let length = times(parts);
             if let Some(verdict) = self.try_step(approximate(&length), parts < 8, budget)? {
                 let paid = mean(&verdict.payoff) * Interval::around(&length);
@@ -127,8 +131,7 @@ impl Transient {
         let sweeps = proposal.make(generator, &self.states, aim, budget)?;
         let verdict = verify(generator, &self.states, length, proposal);
         self.work += 10_000 + (sweeps + 5) * generator.work;
-        self.tolerance = self.tolerance.max(0.3 * verdict.rounding);
-        let room = self.tolerance / verdict.residual;
+        let room = self.tolerance.max(0.3 * verdict.rounding) / verdict.residual;
         let most = if sweeps > MANY_SWEEPS { 1.0 } else { 8.0 };
         let factor = 0.9 * libm::pow(room, (LANES as f64).recip());
         self.length = length * factor.clamp(0.01, most);
@@ -141,15 +144,17 @@ impl Transient {
 
     fn pass_mark(&mut self) {
         let (generator, time) = (&self.generator, &self.marks[self.mark]);
-        self.so_far.defect += defect_of_ending(generator, &self.states);
-        let mut array: Vec<Lanes> = self.states.iter().copied().map(Lanes::splat).collect();
-        let paid = |payoff: Lanes| self.so_far.amount + Interval::point(payoff.re[0]);
-        self.at_marks.push(Payoff {
-            amount: paid(generator.end_modes(None, &mut array.clone())),
-            defect: self.so_far.defect,
-        });
-        self.so_far.amount = paid(generator.end_modes(Some(time), &mut array));
-        self.states = array.iter().map(|own| own.lane(0)).collect();
+        let end_modes = |time, before: Payoff, states: &mut Vec<Complex>| {
+            let defect = before.defect + defect_of_ending(generator, states);
+            let mut array: Vec<Lanes> = states.iter().copied().map(Lanes::splat).collect();
+            let paid = Interval::point(generator.end_modes(time, &mut array).re[0]);
+            *states = array.iter().map(|own| own.lane(0)).collect();
+            let amount = before.amount + paid;
+            Payoff { amount, defect }
+        };
+        self.so_far = end_modes(Some(time), self.so_far, &mut self.states);
+        self.at_marks
+            .push(end_modes(None, self.so_far, &mut self.states.clone()));
         if time.is_zero() {
             let paces = self.states.iter().zip(&generator.paces);
             let pace: f64 = paces.map(|(own, pace)| own.l1_norm() * pace).sum();

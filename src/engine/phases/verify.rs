@@ -13,6 +13,8 @@ use crate::numeric::{Interval, vectorised};
 
 /// Covers the rounding of sums of weights, of which none is negative.
 const MARGIN: f64 = 1.001;
+/// Covers underflow many times over, since the weights, the horizon and the range are moderate.
+const UNDERFLOW: f64 = 1e-40;
 
 pub(super) struct Verdict {
     /// The part of the defect that a shorter step would reduce.
@@ -57,7 +59,7 @@ pub(super) fn verify(
         + (operations + generator.rounding) * length * totals.pace;
     Verdict {
         residual: MARGIN * (totals.residual + totals.jump),
-        rounding: MARGIN * rounding,
+        rounding: MARGIN * rounding + UNDERFLOW,
         payoff,
         end,
     }
@@ -120,5 +122,5 @@ pub(super) fn mean(coefficients: &Lanes) -> Interval {
 pub(super) fn defect_of_ending(generator: &Generator, states: &[Complex]) -> f64 {
     let weights = states.iter().zip(&generator.weights);
     let weight: f64 = weights.map(|(state, weight)| size(*state) * weight).sum();
-    MARGIN * generator.rounding * generator.growth * weight
+    MARGIN * generator.rounding * generator.growth * weight + UNDERFLOW
 }
