@@ -46,6 +46,7 @@ struct Stretch<'a> {
     /// In cells. Without a horizon, only differences mean something.
     time: Interval,
     has_horizon: bool,
+    has_atoms: bool,
     site: &'a Site,
     lanes: std::ops::Range<usize>,
 }
@@ -74,6 +75,7 @@ pub(super) fn allowed_options(
                     None => Interval::whole(site.slab) + Interval::UNIT,
                 },
                 has_horizon: setting.horizon().is_some(),
+                has_atoms: setting.has_atoms(),
                 site,
                 lanes: lanes.clone(),
             };
@@ -133,10 +135,10 @@ impl Sight for Stretch<'_> {
             sum = slot.map_or(sum, |slot| sum - times(weight, self.starts(slot)));
         }
         sum = sum + times(of_time, self.time);
-        // Instants are 0, are equal, or have a density. So a sum takes no other value with a positive probability.
+        // Without atoms, instants are 0, are equal or have a density. So a sum is 0 or has a density too.
         Signs {
             less: sum.lo < 0.0,
-            equal: sum.contains(0.0) && comparison.bound.is_zero(),
+            equal: sum.contains(0.0) && (self.has_atoms || comparison.bound.is_zero()),
             greater: sum.hi > 0.0,
         }
     }

@@ -107,7 +107,7 @@ impl Graph {
     }
 }
 
-const FIXED_DELAY: &str = "a lattice takes no fixed delay but the deadline";
+const FIXED_DELAY: &str = "a fixed delay is not the deadline";
 
 impl Builder<'_> {
     fn operation(&mut self, node: usize) -> Result<Operation, String> {

@@ -3,9 +3,12 @@
 //! A row has one coefficient of all cells, slab after slab. As time passes all ages grow alike, so the cells that a
 //! state passes through lie a fixed step apart.
 
-use super::algebra::{NOW, basis};
+use std::ops::Range;
+
+use super::algebra::{Degrees, NOW, basis};
 use super::block::WIDTH;
 use super::field::{Ages, Field, Shape, Site};
+use crate::numeric::add_multiple;
 
 /// Which coefficients the rows hold. First come all of the field's, then the jumps, and then the sizes.
 #[derive(Debug)]
@@ -21,7 +24,7 @@ impl Rows {
     pub fn new(clocks: usize, degree: usize) -> Self {
         let basis = basis(clocks, degree);
         let timeless = basis.iter().filter(|own| own[NOW] == 0);
-        let rows = |starts: &super::algebra::Degrees| {
+        let rows = |starts: &Degrees| {
             let rows = 0..basis.len();
             rows.filter(|&row| basis[row][1..] == starts[1..]).collect()
         };
@@ -58,6 +61,8 @@ pub(super) struct Increments {
     /// Of one slab, with the zeros after each line.
     cells: usize,
     first_slab: usize,
+    /// By slab from the first, the places within it that hold all its values.
+    filled: Vec<Range<usize>>,
     /// Without a horizon, the one slab also follows itself.
     is_periodic: bool,
 }
@@ -81,6 +86,7 @@ impl Increments {
             strides,
             cells,
             first_slab: shape.slabs.start,
+            filled: vec![0..0; slabs],
             is_periodic,
         }
     }
@@ -118,6 +124,10 @@ impl Increments {
                 continue;
             };
             let first = self.place(site.slab, &site.ages);
+            let within = self.place(self.first_slab, &site.ages);
+            let length = last.map_or(1, |slot| (WIDTH - 1) * self.strides[slot] + 1);
+            let filled = &mut self.filled[site.slab - self.first_slab];
+            *filled = hull(filled, &(within..self.cells.min(within + length)));
             for (row, lanes) in self.rows.iter_mut().zip(block) {
                 match last.map(|slot| self.strides[slot]) {
                     None => row[first] = lanes[0],
@@ -135,47 +145,62 @@ impl Increments {
     /// Brings up to date what depends on a slab's values: its sizes, and the jumps after it and into the first.
     #[inline(always)]
     pub fn finish(&mut self, rows: &Rows, slab: usize) {
-        let first = self.place(slab, &Ages::default());
+        let number = slab - self.first_slab;
+        let (first, own) = (number * self.slab_step(), self.filled[number].clone());
         for degree in 1..rows.in_time[0].len() {
-            self.add_up_sizes(rows, degree, first);
+            self.add_up_sizes(rows, degree, first + own.start..first + own.end);
         }
-        self.set_jumps(rows, first + self.slab_step(), Some(first));
-        if slab == self.first_slab && !self.is_periodic {
-            self.set_jumps(rows, first, None);
+        let shift: usize = self.strides.iter().sum();
+        let aged = self.cells.min(own.start + shift)..self.cells.min(own.end + shift);
+        let changing = hull(&aged, &self.filled[number + usize::from(!self.is_periodic)]);
+        // A cell with the age 0 follows none, and its jump is never read.
+        let changing = changing.start.max(shift).min(changing.end)..changing.end;
+        let next = first + self.slab_step();
+        let earlier = (first + changing.start).checked_sub(shift);
+        self.set_jumps(rows, next + changing.start..next + changing.end, earlier);
+        if number == 0 && !self.is_periodic {
+            self.set_jumps(rows, own, None);
         }
     }
 
-    /// For the slab that begins at the place `first`. A cell with the age 0 follows none, and its jump is never read.
+    /// Into these places, from those a slab before them, which begin at `earlier` if there are any.
     #[inline(always)]
-    fn set_jumps(&mut self, rows: &Rows, first: usize, earlier: Option<usize>) {
-        let shift: usize = self.strides.iter().sum();
+    fn set_jumps(&mut self, rows: &Rows, places: Range<usize>, earlier: Option<usize>) {
         let (values, jumps) = self.rows.split_at_mut(rows.terms);
         for (jumps, own) in jumps.iter_mut().zip(&rows.in_time) {
-            let jumps = &mut jumps[first..first + self.cells];
+            let jumps = &mut jumps[places.clone()];
             jumps.fill(0.0);
             for (degree, &row) in own.iter().enumerate() {
                 let sign = if degree % 2 == 0 { 1.0 } else { -1.0 };
-                crate::numeric::add_multiple(jumps, sign, &values[row][first..]);
-                if let (Some(earlier), Some(later)) = (earlier, jumps.get_mut(shift..)) {
-                    crate::numeric::add_multiple(later, -1.0, &values[row][earlier..]);
+                add_multiple(jumps, sign, &values[row][places.clone()]);
+                if let Some(earlier) = earlier {
+                    add_multiple(jumps, -1.0, &values[row][earlier..]);
                 }
             }
         }
-        self.add_up_sizes(rows, 0, first);
+        self.add_up_sizes(rows, 0, places);
     }
 
     #[inline(always)]
-    fn add_up_sizes(&mut self, rows: &Rows, degree: usize, first: usize) {
+    fn add_up_sizes(&mut self, rows: &Rows, degree: usize, places: Range<usize>) {
         let (others, sizes) = self.rows.split_at_mut(rows.size(degree));
-        let sizes = &mut sizes[0][first..first + self.cells];
+        let sizes = &mut sizes[0][places.clone()];
         sizes.fill(0.0);
         for starts in 0..rows.in_time.len() {
             if degree < rows.in_time[starts].len() {
-                let increments = &others[rows.increment(starts, degree)][first..];
+                let increments = &others[rows.increment(starts, degree)][places.clone()];
                 for (size, increment) in sizes.iter_mut().zip(increments) {
                     *size += increment.abs();
                 }
             }
         }
+    }
+}
+
+fn hull(first: &Range<usize>, second: &Range<usize>) -> Range<usize> {
+    match (first.is_empty(), second.is_empty()) {
+        (true, _) => second.clone(),
+        (_, true) => first.clone(),
+        _ => first.start.min(second.start)..first.end.max(second.end),
     }
 }

@@ -10,6 +10,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::block::WIDTH;
 use super::survival::Survival;
+use crate::budget::{Budget, Exhausted};
 use crate::numeric::chebyshev::{Kind, interpolate};
 
 /// With four samples for each degree, no polynomial exceeds them by more than this factor.
@@ -49,7 +50,13 @@ struct Spline<F> {
 impl Kernel {
     /// For so many ages, of which the last lies beyond the law or the horizon. `rounding` is the relative error that
     /// a sum over later cells gives each of its terms.
-    pub fn new(law: &Survival, cell: f64, ages: usize, (degree, rounding): (usize, f64)) -> Self {
+    pub fn new(
+        law: &Survival,
+        cell: f64,
+        ages: usize,
+        (degree, rounding): (usize, f64),
+        budget: &Budget,
+    ) -> Result<Self, Exhausted> {
         let table = Table {
             coefficients: vec![vec![0.0; ages + 2 * WIDTH]; degree + 1],
             errors: vec![0.0; ages + 2 * WIDTH],
@@ -63,6 +70,7 @@ impl Kernel {
         let doubt = 4.0 * (law.doubt(cell) + SAMPLE_ROUNDING);
         let mut rules = Vec::new();
         for age in 0..ages {
+            budget.check()?;
             let centre = age as f64;
             let pieces = law.pieces_on(cell * (centre - 1.0), cell * (centre + 1.0));
             let own_degree = pieces
@@ -76,7 +84,15 @@ impl Kernel {
             let present = Spline::new(at, first, offsets.iter().copied(), own_degree);
             let (coefficients, error) = present.approximate(degree, doubt, &mut kernel.work);
             kernel.size = kernel.size.max(size(&coefficients));
-            kernel.present.set(age, &coefficients, error + doubt);
+            // Runs may well be on the very end of a cell, so an atom there counts as lying on either side.
+            let at_ends = |ends: [f64; 2]| -> f64 {
+                ends.map(|end| law.atoms_at(cell * (centre + end)))
+                    .iter()
+                    .sum()
+            };
+            kernel
+                .present
+                .set(age, &coefficients, error + doubt + at_ends([-1.0, 1.0]));
             for order in (0..=degree).filter(|_| age > 0) {
                 let knots = offsets
                     .iter()
@@ -95,10 +111,15 @@ impl Kernel {
                 kernel.work += samples * (1 + count * pieces.len() / 2) as u64;
                 let variation = (2 * order).max(1) as f64;
                 let error = error + variation * doubt + rounding * size(&coefficients);
-                kernel.later[order].set(age, &coefficients, error);
+                let ties = if order == 0 {
+                    at_ends([-1.0, 0.0])
+                } else {
+                    0.0
+                };
+                kernel.later[order].set(age, &coefficients, error + ties);
             }
         }
-        kernel
+        Ok(kernel)
     }
 }
 

@@ -1,4 +1,4 @@
-//! From expiry to expiry on a lattice: probabilities for any laws with densities, with choices and a deadline.
+//! From expiry to expiry on a lattice: probabilities for any laws, with choices and a deadline.
 //!
 //! Values are kept only at the instants at which a clock expires, as polynomials on equal cells of the time and of the
 //! running clocks' starts. That is one axis fewer than a mesh has, and the corners of the laws may lie anywhere. One
@@ -9,6 +9,7 @@ mod algebra;
 mod block;
 mod cells;
 mod choosing;
+mod cost;
 mod field;
 mod follow;
 mod graph;
@@ -46,15 +47,10 @@ use pass::{Chooser, Context, Pass};
 use plan::Plan;
 use setting::Setting;
 
-/// A pass with more would take many minutes, or too much memory.
-const MOST_WORK: f64 = 5e11;
-const MOST_BYTES: f64 = 3e9;
-/// Passes that need more take turns, and otherwise run side by side.
-const FEW_BYTES: f64 = 3e8;
 /// The share of the width that one cell may lose by unfinished sweeps or a simpler pick.
 const TOLERANCE: f64 = 1e-3;
-/// Roughly the nanoseconds for the pieces and the kernels of a clock.
-const CLOCK_WORK: f64 = 2e6;
+/// Roughly the nanoseconds for the pieces of a law.
+const LAW_WORK: f64 = 1e6;
 
 pub(crate) struct LatticeEngine;
 
@@ -78,7 +74,7 @@ pub(crate) fn start<'a>(question: Question<'a>, facts: &'a Facts<'a>) -> Started
         .into_iter()
         .flat_map(|own| follow::thresholds(own.policy));
     let plan = Plan::first(&setting, thresholds);
-    if is_too_large(&plan) {
+    if plan.is_too_large() {
         let cells = plan.cost.cells;
         return Err(format!(
             "even the coarsest lattice would have {cells:.0e} cells"
@@ -92,12 +88,10 @@ pub(crate) fn start<'a>(question: Question<'a>, facts: &'a Facts<'a>) -> Started
         sides: Vec::new(),
         count: 1,
         width: 0.1,
+        work: 0,
+        pace: 1.0,
         stall: Stall::new(0.8, 3),
     }))
-}
-
-fn is_too_large(plan: &Plan) -> bool {
-    !(plan.cost.work <= MOST_WORK && plan.cost.bytes <= MOST_BYTES)
 }
 
 struct Lattices<'a> {
@@ -111,6 +105,9 @@ struct Lattices<'a> {
     /// The number of sides in the last attempt, and its width.
     count: usize,
     width: f64,
+    /// The work of the present attempt's passes, and how many times the expected work those of the last one took.
+    work: u64,
+    pace: f64,
     stall: Stall,
 }
 
@@ -152,6 +149,12 @@ impl<'a> Lattices<'a> {
         open: &[(Direction, Bracket)],
         budget: &Budget,
     ) -> Result<u64, Exhausted> {
+        self.sides = match self.follower.is_none() && self.setting.skeleton.has_choices() {
+            true => open.iter().map(|own| self.side(Some(own.0))).collect(),
+            false => vec![self.side(None)],
+        };
+        self.count = self.sides.len();
+        budget.reserve(plan.side_by_side(2 * self.count) * plan.cost.bytes as usize)?;
         let setting = &mut self.setting;
         let aim = (
             setting.skeleton.horizon.as_ref().map(approximate),
@@ -164,21 +167,10 @@ impl<'a> Lattices<'a> {
                 work += survival.fit(setting.clocks.law(clock), aim, budget)?;
             }
         }
-        work += plan.lattice.make_kernels(setting);
+        work += plan.lattice.make_kernels(setting, budget)?;
         if let Some(follower) = self.follower {
             plan.lattice.comparisons = follow::scaled(follower.policy, &plan.lattice.cell);
         }
-        self.sides = match self.follower.is_none() && self.setting.skeleton.has_choices() {
-            true => open.iter().map(|own| self.side(Some(own.0))).collect(),
-            false => vec![self.side(None)],
-        };
-        self.count = self.sides.len();
-        let passes = if plan.cost.bytes > FEW_BYTES {
-            1
-        } else {
-            2 * self.count
-        };
-        budget.reserve(passes * plan.cost.bytes as usize)?;
         Ok(work)
     }
 
@@ -237,11 +229,13 @@ impl<'a> Lattices<'a> {
             return;
         };
         self.width = worst.width();
+        let expected = 2.0 * self.count as f64 * plan.cost.work;
+        self.pace = (std::mem::take(&mut self.work) as f64 / expected).clamp(0.3, 10.0);
         // Coarse cells may give nothing but the trivial bounds.
         let has_stalled = self.width < 0.9 && self.stall.note(self.width);
         if shortfall(worst) > 0.9 && !has_stalled {
             plan.refine(&self.setting, self.width, allowed(worst));
-            self.plan = Some(plan).filter(|plan| !is_too_large(plan));
+            self.plan = Some(plan).filter(|plan| !plan.is_too_large());
         }
     }
 }
@@ -269,16 +263,14 @@ impl Refinement for Lattices<'_> {
         let mut passes: Vec<_> = passes
             .filter(|pass| !pass.is_done(context.setting))
             .collect();
-        let waiting = passes.split_off(if plan.cost.bytes > FEW_BYTES {
-            1
-        } else {
-            passes.len()
-        });
-        let allowance = budget.allowance() / passes.len() as u64;
+        let waiting = passes.split_off(plan.side_by_side(passes.len()));
+        let allowance = budget.allowance() / passes.len().max(1) as u64;
         let works = passes
             .par_iter_mut()
             .map(|pass| pass.advance(context, allowance));
-        attempt.work += works.sum::<Result<u64, Exhausted>>()?;
+        let work = works.sum::<Result<u64, Exhausted>>()?;
+        attempt.work += work;
+        self.work += work;
         if !waiting.is_empty() || passes.iter().any(|pass| !pass.is_done(context.setting)) {
             self.plan = Some(plan);
             return Ok(Some(attempt));
@@ -293,13 +285,18 @@ impl Refinement for Lattices<'_> {
     }
 
     fn convergence(&self) -> Convergence {
-        Convergence::Fast
+        match self.setting.has_atoms() {
+            true => Convergence::Slow,
+            false => Convergence::Fast,
+        }
     }
 
     fn next_work(&self) -> u64 {
-        let passes =
-            self.plan.as_ref().map_or(0.0, |plan| plan.cost.work) * 2.0 * self.count as f64;
-        (passes + CLOCK_WORK * self.setting.used.len() as f64) as u64
+        let pass = self
+            .plan
+            .as_ref()
+            .map_or(0.0, |plan| plan.cost.work * self.pace);
+        (2.0 * self.count as f64 * pass + LAW_WORK * self.setting.used.len() as f64) as u64
     }
 
     fn covers(&self, other: &Observer) -> bool {

@@ -21,7 +21,7 @@ use crate::engine::stall::Stall;
 use crate::numeric::Interval;
 
 /// The most sweeps over a cycle, and the idle ones in a row that end them.
-const MOST_SWEEPS: usize = 2000;
+const MOST_SWEEPS: usize = 200;
 const PATIENCE: u32 = 30;
 
 /// Who makes the choices.
@@ -108,6 +108,7 @@ impl<'a> Pass<'a> {
     pub fn advance(&mut self, context: Context, most_work: u64) -> Result<u64, Exhausted> {
         let mut work = 0;
         while work <= most_work && !self.is_done(context.setting) {
+            context.budget.reserve(0)?;
             let (number, first) = self.progress;
             let level = &context.setting.levels[number];
             let batch = &level.jobs[first..level.jobs.len().min(first + BATCH)];
@@ -177,7 +178,7 @@ impl<'a> Pass<'a> {
             context.budget.check()?;
             steps.iter_mut().for_each(|step| step.move_to(slab));
             if !stage.is_cyclic {
-                steps[0].take(Choosing::Afresh, scratch);
+                steps[0].take(Choosing::Afresh, scratch)?;
                 continue;
             }
             self.sweep(context, &mut steps, Choosing::Afresh, scratch)?;
@@ -204,7 +205,7 @@ impl<'a> Pass<'a> {
             let mut gain: f64 = 0.0;
             for step in steps.iter_mut() {
                 context.budget.check()?;
-                gain = gain.max(step.take(choosing, scratch));
+                gain = gain.max(step.take(choosing, scratch)?);
             }
             let ratio = (gain / previous).min(0.99);
             let is_settled = previous.is_finite() && gain * ratio <= self.tolerance * (1.0 - ratio);

@@ -2,8 +2,10 @@
 
 use num_traits::Zero;
 
-use super::cells::{Cost, Lattice};
+use super::cells::Lattice;
+use super::cost::Cost;
 use super::setting::{DEGREE, Setting};
+use crate::model::law::Law;
 use crate::numeric::decimal::short_decimal;
 use crate::numeric::{Rational, approximate, common_measure};
 
@@ -19,6 +21,12 @@ const LITTLE_WORK: f64 = 3e6;
 const AIM: f64 = 0.8;
 /// Cells shrink by at most this factor so that corners lie on their ends, which about halves the width.
 const ALIGNMENT: f64 = 0.65;
+
+/// A pass with more would take many minutes, or too much memory.
+const MOST_WORK: f64 = 5e11;
+const MOST_BYTES: f64 = 3e9;
+/// Passes that need more take turns.
+const FEW_BYTES: f64 = 3e8;
 
 /// The next lattice, and what the earlier ones have shown.
 pub(super) struct Plan {
@@ -36,13 +44,14 @@ impl Plan {
         let measure = |sum: Rational, length: Rational| common_measure(&sum, &length);
         let horizon = setting.horizon().cloned().unwrap_or_default();
         let seen = thresholds.fold(horizon.clone(), measure);
-        let corners = setting.breakpoints().fold(horizon.clone(), measure);
+        // An atom on the end of a cell would count in both cells.
+        let corners = setting.breakpoints().filter(|_| !setting.has_atoms());
+        let corners = corners.fold(horizon.clone(), measure);
         let mut measures = vec![common_measure(&seen, &corners), seen, corners, horizon];
         measures.retain(|own| !own.is_zero());
-        let scales = setting
-            .used
-            .iter()
-            .map(|&clock| setting.clocks.law(clock).time_scale());
+        let laws = setting.used.iter().map(|&clock| setting.clocks.law(clock));
+        let in_time = laws.filter(|law| setting.horizon().is_none_or(|end| law.support().0 < *end));
+        let scales = in_time.map(Law::time_scale);
         let longest = setting
             .horizon()
             .map_or(1e100, |end| approximate(end) / FEWEST_SLABS);
@@ -58,17 +67,33 @@ impl Plan {
         }
     }
 
+    pub fn is_too_large(&self) -> bool {
+        !(self.cost.work <= MOST_WORK && self.cost.bytes <= MOST_BYTES)
+    }
+
+    /// How many of so many passes run at once.
+    pub fn side_by_side(&self, passes: usize) -> usize {
+        if self.cost.bytes > FEW_BYTES {
+            passes.min(1)
+        } else {
+            passes
+        }
+    }
+
     /// Takes note of the width on the present lattice, and moves on to the next.
     pub fn refine(&mut self, setting: &Setting, width: f64, allowed: f64) {
         let cell = approximate(&self.lattice.cell);
         let order = match self.last.replace((cell, width)) {
             Some((before, wider)) => libm::log(wider / width) / libm::log(before / cell),
-            None => 2.0,
+            None => 0.0,
         };
         let has_kinks = setting.skeleton.has_choices() || setting.breakpoints().next().is_some();
-        let order = order
-            .max(2.0)
-            .min(if has_kinks { 2.0 } else { DEGREE as f64 + 1.0 });
+        let (least, most) = match (setting.has_atoms(), has_kinks) {
+            (true, _) => (1.0, 2.0),
+            (_, true) => (2.0, 2.0),
+            _ => (2.0, DEGREE as f64 + 1.0),
+        };
+        let order = order.max(least).min(most);
         let needed = cell * libm::pow(AIM * allowed / width, order.recip()).clamp(0.01, 0.85);
         let work = self.cost.work.max(LITTLE_WORK);
         let mut next = needed;

@@ -13,7 +13,7 @@ use super::survival::Survival;
 use super::windows::{Window, windows};
 use crate::engine::Question;
 use crate::engine::skeleton::{Clocks, Skeleton, Style};
-use crate::model::{ClockId, Facts};
+use crate::model::{Clock, ClockId, Distribution, Facts};
 use crate::numeric::{Interval, Rational};
 
 /// Of the polynomials. Corners of laws keep a higher one from paying.
@@ -21,6 +21,7 @@ pub(super) const DEGREE: usize = 2;
 const MOST_BREAKPOINTS: usize = 200;
 /// The share of the width that a law's pieces may be off by, and that its tail may have.
 const LAW_SHARE: f64 = 1e-5;
+const TAIL_SHARE: f64 = 3e-4;
 
 pub(super) struct Setting {
     pub skeleton: Skeleton,
@@ -52,13 +53,24 @@ pub(super) struct Link {
 
 impl Setting {
     pub fn new(question: &Question, facts: &Facts) -> Result<Self, String> {
-        let style = Style {
-            ages_exponentials: true,
-            most_axes: MOST_CLOCKS + 1 + usize::from(question.deadline.is_some()),
-            ..Style::PLAIN
+        let build = |ages_atoms| {
+            let style = Style {
+                ages_exponentials: true,
+                ages_atoms,
+                most_axes: MOST_CLOCKS + 1 + usize::from(question.deadline.is_some()),
+                ..Style::PLAIN
+            };
+            let (skeleton, clocks) = Skeleton::new(question, facts, style)?;
+            Graph::new(&skeleton).map(|graph| (skeleton, clocks, graph))
         };
-        let (skeleton, clocks) = Skeleton::new(question, facts, style)?;
-        let graph = Graph::new(&skeleton)?;
+        // A fixed delay that serves as the deadline costs nothing.
+        let is_fixed =
+            |clock: &&Clock| matches!(clock.distribution, Distribution::Deterministic(_));
+        let may_be_timer =
+            facts.clocks.iter().filter(is_fixed).count() == 1 && question.deadline.is_none();
+        let with_timer = may_be_timer.then(|| build(false).ok()).flatten();
+        let (skeleton, clocks, graph) = with_timer.map_or_else(|| build(true), Ok)?;
+        refuse_ties(&skeleton, facts)?;
         let levels = levels(&graph);
         let nodes = in_order(&levels).flat_map(|stage| &stage.nodes);
         let mut links: Vec<Vec<Link>> = graph.nodes.iter().map(|_| Vec::new()).collect();
@@ -69,18 +81,22 @@ impl Setting {
         let mut used: Vec<ClockId> = links.iter().flatten().map(|link| link.clock).collect();
         used.sort();
         used.dedup();
-        let tolerance = LAW_SHARE * question.precision.allowed_width(0.01).clamp(1e-7, 0.01);
+        let width = question.precision.allowed_width(0.01).clamp(1e-7, 0.01);
         let horizon = skeleton
             .horizon
             .as_ref()
             .map(|end| Interval::around(end).hi);
+        if horizon.is_some_and(|end| !(1e-200..1e200).contains(&end)) {
+            return Err("the deadline is beyond the floats of a lattice".into());
+        }
         let mut survivals = vec![Survival::default(); facts.clocks.len()];
         for &clock in &used {
             if clocks.law(clock).breakpoints().len() > MOST_BREAKPOINTS {
                 let name = &facts.clocks[clock.index()].name;
                 return Err(format!("the law of `{name}` has too many corners"));
             }
-            survivals[clock.index()] = Survival::cut_off(clocks.law(clock), horizon, tolerance);
+            survivals[clock.index()] =
+                Survival::cut_off(clocks.law(clock), horizon, TAIL_SHARE * width);
         }
         Ok(Self {
             windows: windows(&graph, &levels, &survivals),
@@ -94,12 +110,19 @@ impl Setting {
             links,
             used,
             survivals,
-            tolerance,
+            tolerance: LAW_SHARE * width,
         })
     }
 
     pub fn horizon(&self) -> Option<&Rational> {
         self.skeleton.horizon.as_ref()
+    }
+
+    /// Whether a clock with an age has a fixed or discrete delay.
+    pub fn has_atoms(&self) -> bool {
+        self.used
+            .iter()
+            .any(|&clock| !self.clocks.law(clock).atoms().is_empty())
     }
 
     /// The laws' corners before the horizon.
@@ -110,6 +133,22 @@ impl Setting {
             .flat_map(|&clock| self.clocks.law(clock).breakpoints());
         all.filter(|point| !point.is_zero() && self.horizon().is_none_or(|end| point < end))
     }
+}
+
+fn refuse_ties(skeleton: &Skeleton, facts: &Facts) -> Result<(), String> {
+    for mode in skeleton.nodes.iter().filter(|node| node.mode().is_some()) {
+        let clocks = mode
+            .age_axes()
+            .map(|axis| &facts.clocks[skeleton.clock_on(axis).index()]);
+        let mut atomic = clocks.filter(|clock| clock.distribution.is_atomic());
+        if let (Some(first), Some(second)) = (atomic.next(), atomic.next()) {
+            return Err(format!(
+                "`{}` and `{}` may expire together",
+                first.name, second.name
+            ));
+        }
+    }
+    Ok(())
 }
 
 impl Link {

@@ -2,15 +2,16 @@
 
 use super::algebra::basis;
 use super::block::{Lanes, WIDTH, ZEROS, add_multiple, add_terms, product, read, size, store};
-use super::cells::{LATER_WORK, PRODUCT_WORK, SLAB_WORK, TERM_WORK};
 use super::choosing::{ALL, Options, above_all, lowest};
+use super::cost::{LATER_WORK, PRODUCT_WORK, SLAB_WORK, TERM_WORK};
 use super::field::{Ages, Field, Shape, Site};
 use super::follow::allowed_options;
 use super::graph::Operation;
 use super::increments::Increments;
 use super::pass::{Chooser, Context, Pass, Store};
-use super::setting::DEGREE;
+use super::setting::{DEGREE, Link};
 use super::waiting::Integral;
+use crate::budget::Exhausted;
 use crate::numeric::vectorised;
 
 /// Whether a picker may change its picks.
@@ -114,7 +115,7 @@ impl<'a> Step<'a> {
     }
 
     /// Gives the most by which the mean of a cell has changed, if time passes at the node.
-    pub fn take(&mut self, choosing: Choosing, scratch: &mut Scratch) -> f64 {
+    pub fn take(&mut self, choosing: Choosing, scratch: &mut Scratch) -> Result<f64, Exhausted> {
         let pass = self.pass;
         let guards = self.successors.iter().map(|&next| pass.read(next));
         let guards: smallvec::SmallVec<[_; 8]> = guards.collect();
@@ -137,7 +138,7 @@ impl<'a> Step<'a> {
             }
             _ => vectorised!(self.pass_on(&stores, choosing, own, scratch)),
         }
-        0.0
+        Ok(0.0)
     }
 
     /// For a node at which no time passes.
@@ -265,7 +266,7 @@ impl<'a> Step<'a> {
         is_at_zero: bool,
         field: &mut Field,
         scratch: &mut Scratch,
-    ) -> f64 {
+    ) -> Result<f64, Exhausted> {
         let integrals = self.integrals(stores);
         let is_periodic = self.context.setting.horizon().is_none();
         let (terms, is_repeated) = (self.sums.len(), !self.settled.is_empty());
@@ -275,8 +276,12 @@ impl<'a> Step<'a> {
         } else {
             1..usize::MAX
         };
+        let cells = if self.shape.ages.is_empty() { 1 } else { WIDTH };
         let mut change: f64 = 0.0;
         for (index, site) in self.sites.iter().enumerate() {
+            if index % 256 == 255 {
+                self.context.budget.check()?;
+            }
             let far = near.end..usize::MAX;
             self.sums.fill(ZEROS);
             for ahead in [&far, &near] {
@@ -312,12 +317,12 @@ impl<'a> Step<'a> {
                 site.exist,
             );
             if self.is_cyclic {
-                for (old, new) in before.iter().zip(&out[0]) {
+                for (old, new) in before.iter().zip(&out[0]).take(cells) {
                     change = change.max((old - new).abs());
                 }
             }
         }
-        change
+        Ok(change)
     }
 
     fn integrals<'s>(&self, stores: &[&'s Store]) -> smallvec::SmallVec<[Integral<'s>; 4]>
@@ -328,7 +333,7 @@ impl<'a> Step<'a> {
             setting, lattice, ..
         } = self.context;
         let last = self.shape.ages.len().checked_sub(1);
-        let integral = |(link, store): (&'s super::setting::Link, &&'s Store)| Integral {
+        let integral = |(link, store): (&'s Link, &&'s Store)| Integral {
             link,
             formulas: &link.formulas,
             kernel: lattice.kernel(link.clock),

@@ -4,7 +4,7 @@
 //! known to be shorter, and each start of the clock pays for the difference.
 
 use crate::budget::{Budget, Exhausted};
-use crate::model::law::{Curve, Law};
+use crate::model::law::{Curve, Fit, Law};
 use crate::numeric::{Interval, Rational, approximate, bernstein, ratio};
 
 const DEGREE: usize = 7;
@@ -32,6 +32,8 @@ pub(super) struct Survival {
     pub tail: f64,
     /// From 0 on. Afterwards the function is 0, or is never read.
     pub pieces: Vec<Piece>,
+    /// The delays at which the function falls, each with how far.
+    atoms: Vec<(f64, f64)>,
     error: f64,
 }
 
@@ -43,9 +45,12 @@ impl Survival {
         let cutoff = most.is_none().then(|| law.cutoff(tail));
         let cutoff = cutoff.filter(|&age| horizon.is_none_or(|end| age < end));
         support.hi = cutoff.unwrap_or(support.hi);
+        let atom =
+            |(mass, delay): &(Rational, Rational)| (approximate(delay), Interval::around(mass).hi);
         Self {
             support,
             tail: cutoff.map_or(0.0, |_| tail),
+            atoms: law.atoms().iter().map(atom).collect(),
             ..Self::default()
         }
     }
@@ -71,7 +76,10 @@ impl Survival {
         while let Some((from, to)) = open.pop() {
             budget.check()?;
             work += FIT_WORK;
-            let fit = law.fit(Curve::Survival, &from, &to, DEGREE, |_| 0.2 * tolerance);
+            let fit = match self.atoms.is_empty() {
+                true => law.fit(Curve::Survival, &from, &to, DEGREE, |_| 0.2 * tolerance),
+                false => constant(law.tail(&from).enclosure()),
+            };
             let (start, end) = (approximate(&from), approximate(&to));
             let may_split = end - start > SHORTEST * scale.max(end)
                 && self.pieces.len() + open.len() < MOST_PIECES;
@@ -103,11 +111,22 @@ impl Survival {
     pub fn doubt(&self, cell: f64) -> f64 {
         let moved = |piece: &Piece| 16.0 * f64::EPSILON * (piece.to + cell) * piece.slope;
         let sum: f64 = self.pieces.iter().map(moved).sum();
+        let shifted = |atom: &(f64, f64)| 64.0 * f64::EPSILON * (1.0 + atom.0 / cell);
+        let sum = sum + self.atoms.iter().map(shifted).sum::<f64>();
         if sum.is_nan() {
             1.0
         } else {
             self.error + self.tail + sum
         }
+    }
+
+    /// The probability of the atoms that floats cannot tell from this positive age.
+    pub fn atoms_at(&self, age: f64) -> f64 {
+        let near = self
+            .atoms
+            .iter()
+            .filter(|atom| (atom.0 - age).abs() <= 1e-12 * age);
+        near.map(|atom| atom.1).sum()
     }
 
     /// Those that meet the stretch.
@@ -120,6 +139,14 @@ impl Survival {
     pub fn at(&self, age: f64) -> f64 {
         let number = self.pieces.partition_point(|piece| piece.to < age);
         self.pieces.get(number).map_or(0.0, |piece| piece.at(age))
+    }
+}
+
+fn constant(value: Interval) -> Fit {
+    Fit {
+        coefficients: vec![value.lo],
+        error: value.width(),
+        imbalance: None,
     }
 }
 

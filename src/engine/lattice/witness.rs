@@ -16,9 +16,10 @@ use crate::scheduler::class::{Observer, Past, SchedulerClass};
 use crate::scheduler::{Comparison, Condition, Quantity, Relation, Scheduler};
 
 /// Rules for more cells than this would take too long to find.
-const MOST_CELLS: usize = 20_000_000;
-/// Roughly the nanoseconds for each.
-const CELL_WORK: u64 = 1_000;
+const MOST_CELLS: usize = 10_000_000;
+/// Roughly the nanoseconds for each, and the bytes.
+const CELL_WORK: u64 = 500;
+const CELL_BYTES: usize = 100;
 const ANY_CELL: (i64, i64) = (i64::MIN, i64::MAX);
 
 /// Gives the work, and the scheduler unless the picks depend on what no rule can see.
@@ -51,6 +52,8 @@ pub(super) fn witness(
     let mut class = SchedulerClass::LOCATION_ONLY;
     let mut rules = Vec::new();
     for ((at, enabled), nodes) in groups {
+        let blocks: usize = nodes.iter().map(|own| lattice.shapes[own.0].blocks()).sum();
+        budget.reserve(CELL_BYTES * WIDTH * blocks)?;
         let clocks = nodes
             .iter()
             .flat_map(|own| &setting.graph.nodes[own.0].clocks);

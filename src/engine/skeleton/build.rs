@@ -23,6 +23,8 @@ pub(in crate::engine) struct Style {
     pub may_slide: bool,
     /// Whether exponential clocks get axes too.
     pub ages_exponentials: bool,
+    /// Whether fixed and discrete delays count as any other law. The engine must then rule out that two end together.
+    pub ages_atoms: bool,
     /// Whether a clock may stay unseen, if a scheduler would otherwise learn too much of a probability.
     pub leaves_unseen: bool,
     /// Of one mode, with that of the time.
@@ -36,6 +38,7 @@ impl Style {
         shares_axes: false,
         may_slide: false,
         ages_exponentials: false,
+        ages_atoms: false,
         leaves_unseen: false,
         most_axes: MOST_AXES,
     };
@@ -50,7 +53,8 @@ impl Skeleton {
         };
         let mut built = Self::build(question, facts, plain)?;
         let is_probability = matches!(question.property.measure, Measure::Probability);
-        if style.leaves_unseen && is_probability && built.0.hides_expiries && built.0.has_choices() {
+        if style.leaves_unseen && is_probability && built.0.hides_expiries && built.0.has_choices()
+        {
             built = Self::build(question, facts, style).unwrap_or(built);
         }
         built.0.admit_choices(question, facts, &built.1)?;
@@ -79,7 +83,9 @@ impl Skeleton {
             Some(deadline) => Horizon::Deadline(deadline),
             None => Horizon::Unbounded,
         };
-        let mut guesses = guesses(question, facts).into_iter();
+        let mut guesses = guesses(question, facts)
+            .into_iter()
+            .filter(|_| !style.ages_atoms);
         let mut skeleton = match guesses.find_map(|own| explore(own, style.shares_axes).ok()) {
             Some(skeleton) => skeleton,
             None if style.shares_axes => {

@@ -20,7 +20,7 @@ pub(in crate::engine) enum Nature {
     Linear {
         end: Rational,
     },
-    /// Any other density. From the age `tail` on, its hazard rate is no longer followed.
+    /// Any other law. From the age `tail` on, its hazard rate is no longer followed.
     Smooth {
         tail: Rational,
         median: f64,
@@ -70,6 +70,7 @@ impl Clocks {
             let nature = match law.rate() {
                 _ if is_idle => Some(Nature::Idle),
                 Some(rate) if !style.ages_exponentials => Some(Nature::Exponential(rate)),
+                _ if !law.atoms().is_empty() && !style.ages_atoms => Some(Nature::Atomic),
                 _ => nature(law, deadline, tail_mass),
             };
             let refusal = || format!("the tail of the clock `{}` is too long", clock.name);
@@ -142,12 +143,10 @@ pub(super) fn oldest_age(horizon: &Rational) -> Rational {
 }
 
 fn nature(law: &Law, deadline: Option<&Rational>, tail_mass: f64) -> Option<Nature> {
-    if !law.atoms().is_empty() {
-        return Some(Nature::Atomic);
-    }
     let (start, end) = law.support();
     let tail = match end {
         Some(end) if law.is_piecewise_linear() => return Some(Nature::Linear { end }),
+        Some(end) if !law.atoms().is_empty() => Some(end),
         Some(end) => Some(just_before(law, &start, &end, tail_mass)),
         None => {
             let (tail, near) = (law.cutoff(tail_mass), law.cutoff(1e3 * tail_mass));

@@ -195,7 +195,9 @@ impl Node {
             Kind::Branch { terms, .. } => terms.iter().map(|term| term.1).collect(),
             Kind::Choice(choice) => choice.options.iter().map(|option| option.1).collect(),
             Kind::Timed { in_time, late, .. } => vec![*in_time, *late],
-            Kind::Reveal { running, expired, .. } => vec![*running, *expired],
+            Kind::Reveal {
+                running, expired, ..
+            } => vec![*running, *expired],
         }
     }
 

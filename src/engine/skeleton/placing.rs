@@ -50,8 +50,8 @@ impl<'a> Axes<'a> {
 
     pub fn mark(&mut self, axis: usize, position: Rational) {
         let marks = &mut self.list[axis].marks;
-        if !marks.contains(&position) {
-            marks.push(position);
+        if let Err(place) = marks.binary_search(&position) {
+            marks.insert(place, position);
         }
     }
 

@@ -117,7 +117,9 @@ impl Node {
                 redirect(in_time);
                 redirect(late);
             }
-            Kind::Reveal { running, expired, .. } => {
+            Kind::Reveal {
+                running, expired, ..
+            } => {
                 redirect(running);
                 redirect(expired);
             }

@@ -16,6 +16,8 @@ use crate::property::{Deadline, Measure, Rewards};
 
 /// Of all states together, in which a running clock counts as 1.
 const MOST_SIZE: usize = 2_000_000;
+/// Far more than this, and than this for each location, come only from ever new sums of fixed delays.
+const USUAL_SIZE: (usize, usize) = (30_000, 400);
 const STATE_SIZE: usize = 6;
 const MOST_SKIPPED: usize = 64;
 
@@ -164,7 +166,9 @@ impl<'a> Explorer<'a> {
             }
             running.retain(|own| self.facts.is_read(at, own.clock));
             match self.only_branch(at, &running) {
-                Some(branch) if skipped < MOST_SKIPPED && self.to_reveal(at, &running).is_none() => {
+                Some(branch)
+                    if skipped < MOST_SKIPPED && self.to_reveal(at, &running).is_none() =>
+                {
                     running = self.after_restarts(branch, running);
                     at = branch.target;
                 }
@@ -213,8 +217,8 @@ impl<'a> Explorer<'a> {
             self.found.push(state.clone());
             self.found.len() + CONSTANTS - 1
         });
-        if self.size > MOST_SIZE {
-            let locations = self.facts.graph.len();
+        let locations = self.facts.graph.len();
+        if self.size > MOST_SIZE.min(USUAL_SIZE.0 + USUAL_SIZE.1 * locations) {
             return Err(format!(
                 "{locations} locations with their running clocks are too many"
             ));
@@ -301,7 +305,7 @@ impl<'a> Explorer<'a> {
             _ => Age::Exactly(Rational::zero()),
         };
         let delay = match self.clocks.law(clock).atoms() {
-            [(_, only)] => Some(only.clone()),
+            [(_, only)] if !self.style.ages_atoms => Some(only.clone()),
             _ => None,
         };
         Running {

@@ -59,7 +59,11 @@ impl Explorer<'_> {
             true => Interval::ZERO,
             false => self.reward_rate(state.at),
         };
-        Ok(Kind::Mode(Mode { reward, events, unseen }))
+        Ok(Kind::Mode(Mode {
+            reward,
+            events,
+            unseen,
+        }))
     }
 
     /// Whether the clocks that `expire` can do so first: one has a density at all ages, or no other one need expire.
