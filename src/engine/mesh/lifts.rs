@@ -93,19 +93,28 @@ pub(super) struct Lifts {
 }
 
 impl Lifts {
-    /// `defects` are those of the boxes of all slabs.
+    /// `defects` are those of the boxes of one slab, or of all. The values at the end of one slab are fixed, and so
+    /// the lifts there stay as they are.
     pub fn raise(
         &mut self,
         (grid, node): (&Grid, usize),
+        slab: Option<usize>,
         defects: &[Defect],
         need: impl Fn([f64; 2]) -> f64,
     ) {
-        let before = self.inside.values.clone();
         let layout = &grid.layouts[node];
-        let boxes = layout.boxes_from(layout.slabs.start).zip(defects);
+        let before = [self.inside.values.clone(), self.at_ends.values.clone()];
+        let boxes = layout
+            .boxes_from(slab.unwrap_or(layout.slabs.start))
+            .zip(defects);
         (self.inside).raise(boxes.clone().map(|(at, own)| (at, need(own.inside))));
         (self.at_ends).raise(boxes.map(|(at, own)| (at, need(own.at_ends))));
-        self.tilt((grid, node), &before);
+        self.tilt((grid, node), &before[0]);
+        if let Some(slab) = slab.filter(|&slab| layout.is_timed() && slab + 1 < layout.slabs.end) {
+            let fixed = (slab + 1 - layout.slabs.start) * self.inside.strides[0];
+            self.inside.values[fixed..].copy_from_slice(&before[0][fixed..]);
+            self.at_ends.values[fixed..].copy_from_slice(&before[1][fixed..]);
+        }
     }
 
     /// Where two spans end together, the value is given on both faces, and so is its slope along a run: no lift
@@ -175,8 +184,8 @@ pub(super) struct AllLifts {
 }
 
 impl AllLifts {
-    /// `defects` are the plain proposal's, by node and for all slabs. `floor` is the least need inside.
-    pub fn new(grid: &Grid, defects: &[Vec<Defect>], end: usize, floor: f64) -> Self {
+    /// `defects` are the plain proposal's, by node and for all slabs. `floors` are the least lifts of each kind.
+    pub fn new(grid: &Grid, defects: &[Vec<Defect>], end: usize, floors: [f64; 2]) -> Self {
         let lifts = |(node, defects): (usize, &Vec<Defect>)| {
             let layout = &grid.layouts[node];
             if defects.is_empty() {
@@ -186,9 +195,10 @@ impl AllLifts {
                 inside: Lattice::new(layout),
                 at_ends: Lattice::new(layout),
             };
-            lifts.inside.values.fill(floor);
+            lifts.inside.values.fill(floors[0]);
+            lifts.at_ends.values.fill(floors[1]);
             let need = |defect| first_need(defect, end);
-            lifts.raise((grid, node), defects, need);
+            lifts.raise((grid, node), None, defects, need);
             Mutex::new(lifts)
         };
         Self {

@@ -69,11 +69,7 @@ struct Mesh<'a> {
 
 impl Refinement for Mesh<'_> {
     fn convergence(&self) -> Convergence {
-        // Bounded laws that may end together make kinks, which a common grid follows better.
-        match self.setting.has_kinks() {
-            true => Convergence::Slow,
-            false => Convergence::Fast,
-        }
+        Convergence::Fast
     }
 
     fn covers(&self, other: &Observer) -> bool {

@@ -16,11 +16,13 @@ use crate::budget::{Budget, Exhausted};
 use crate::engine::skeleton::{Kind, Stage};
 use crate::numeric::Interval;
 
-/// How often a stage without a time raises its lifts, and how often a proof starts over.
+/// How often a stage is solved with ever higher lifts, without a time and with one, and how often a proof starts over.
 const MOST_ROUNDS: i32 = 5;
+const ROUNDS_IN_A_SLAB: i32 = 2;
 const MOST_TRIES: usize = 5;
-/// A lift is raised by this many times what it lacked, and by more in each further round.
-const RAISE: f64 = 2.5;
+/// A lift is raised by this many times what it lacked: in the first round, and for another try, which costs more.
+const RAISE: f64 = 1.5;
+const RAISE_FOR_A_TRY: f64 = 2.5;
 /// A proof is good enough if the defects that are left cost this share of the expected width.
 const LEFTOVER_SHARE: f64 = 0.06;
 
@@ -44,9 +46,9 @@ pub(super) struct Survey {
     /// By choice, for the boxes of all slabs and then by option: roughly how much worse it is than the best.
     pub regrets: Vec<Vec<f32>>,
     pub extent: Extent,
-    /// The least lift inside. One that costs little spares a proof many rounds for tiny defects.
-    pub least_lift: f64,
-    /// The width that the proofs should have.
+    /// The least lifts, inside and at the ends of spans. Ones that cost little spare a proof rounds for tiny defects.
+    pub least_lifts: [f64; 2],
+    /// The width that the proofs should have, or may.
     pub expected_width: f64,
     /// By stage and slab, the values from which a proof starts.
     starts: Vec<Vec<Vec<f64>>>,
@@ -95,11 +97,18 @@ struct Goal<'a> {
 }
 
 impl Goal<'_> {
-    /// `defects` are those of a mode's boxes in all slabs.
-    fn raise(&self, (grid, node): (&Grid, usize), defects: &[Defect], round: i32) {
-        if !Leftover::new(grid, node, defects, self.end).is_nothing() {
-            let factor = RAISE * 1.2f64.powi(round - 1);
-            (self.lifts.of(node)).raise((grid, node), defects, |defect| factor * defect[self.end]);
+    /// `defects` are those of a mode's boxes in one slab, or in all.
+    fn raise(
+        &self,
+        (grid, node): (&Grid, usize),
+        slab: Option<usize>,
+        defects: &[Defect],
+        factor: f64,
+    ) {
+        if !defects.iter().all(|defect| defect.holds(self.end)) {
+            (self.lifts.of(node)).raise((grid, node), slab, defects, |defect| {
+                factor * defect[self.end]
+            });
         }
     }
 }
@@ -159,7 +168,7 @@ impl Passes<'_> {
             defects: vec![Vec::new(); grid.layouts.len()],
             regrets: vec![Vec::new(); grid.layouts.len()],
             extent: Extent::default(),
-            least_lift: 0.0,
+            least_lifts: [0.0; 2],
             expected_width: 0.0,
             starts: vec![Vec::new(); grid.stages.list.len()],
         };
@@ -252,7 +261,10 @@ impl Passes<'_> {
                 self.grid,
                 &survey.defects,
                 end,
-                survey.least_lift + 1.5 * strictness,
+                [
+                    survey.least_lifts[0] + 1.5 * strictness,
+                    survey.least_lifts[1],
+                ],
             ),
             strictness,
             wants_picks,
@@ -321,7 +333,7 @@ impl Passes<'_> {
         }
         for (node, defects) in defects.iter_mut().enumerate() {
             defects.reverse();
-            goal.raise((grid, node), defects, 1);
+            goal.raise((grid, node), None, defects, RAISE_FOR_A_TRY);
         }
         Ok((proof, extent, paid.hi))
     }
@@ -336,20 +348,28 @@ impl Passes<'_> {
         slab.begin(stage);
         slab.start_from(stage, &goal.survey.starts[number]);
         let mut found = Findings::default();
-        for round in 1..=MOST_ROUNDS {
+        let rounds = if self.grid.skeleton.horizon.is_some() {
+            ROUNDS_IN_A_SLAB
+        } else {
+            MOST_ROUNDS
+        };
+        for round in 0..rounds {
             slab.solve(stage, self.has_gain(stage))?;
             found = verify(&slab, stage, &[end], goal.strictness, goal.wants_picks)?;
             for (node, defects) in &found.defects {
-                found
-                    .leftover
-                    .include(Leftover::new(self.grid, *node, defects, end));
+                found.leftover.include(Leftover::new(
+                    (self.grid, *node),
+                    slab.number,
+                    defects,
+                    end,
+                ));
             }
-            // The values at the end of a slab are fixed, so higher lifts there must wait for the next try.
-            if found.leftover.is_nothing() || self.grid.skeleton.horizon.is_some() {
+            if found.leftover.is_nothing() || round + 1 == rounds {
                 break;
             }
             for (node, defects) in std::mem::take(&mut found.defects) {
-                goal.raise((self.grid, node), &defects, round);
+                let factor = RAISE * 1.2f64.powi(round);
+                goal.raise((self.grid, node), Some(slab.number), &defects, factor);
             }
         }
         self.finish(&slab, stage, &mut found);

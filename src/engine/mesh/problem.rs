@@ -21,8 +21,9 @@ const PATIENCE: u32 = 5;
 /// A mesh with more values in all its slabs would take many minutes, or too much memory in one.
 const MOST_VALUES: f64 = 2e9;
 const MOST_IN_A_SLAB: f64 = 1.5e8;
-/// Roughly the nanoseconds for a value of the first mesh.
+/// Roughly the nanoseconds for a value of the first mesh, and for all its cells.
 const VALUE_WORK: f64 = 400.0;
+const SETUP_WORK: u64 = 3_000_000;
 /// A survey's share of an attempt's work, and the work from which it counts as large.
 const SURVEY_SHARE: f64 = 0.2;
 const LARGE_SURVEY: u64 = 200_000_000;
@@ -44,6 +45,8 @@ pub(super) struct Problem {
     next: Option<Vec<Cuts>>,
     /// The work of the last attempt for each value of its mesh.
     pace: f64,
+    /// And for the cells themselves.
+    setup: u64,
     last: Option<Experience>,
     stall: Stall,
 }
@@ -131,6 +134,7 @@ impl Problem {
             stages,
             cuts: Vec::new(),
             pace: VALUE_WORK,
+            setup: SETUP_WORK,
             last: None,
             stall: Stall::new(0.8, PATIENCE),
         };
@@ -165,7 +169,7 @@ impl Problem {
     /// `None` if there is no next attempt.
     pub fn next_work(&self, setting: &Setting) -> Option<u64> {
         let size = self.next_size(setting)?;
-        Some((size.total * self.pace) as u64 + 3_000_000)
+        Some((size.total * self.pace) as u64 + self.setup)
     }
 
     /// `known` is the width of the bracket so far: a mesh that cannot beat it is only surveyed.
@@ -206,10 +210,12 @@ impl Problem {
             budget,
         )?;
         let errors = self.errors(&passes, &survey, &visits);
-        survey.expected_width = errors.total;
-        let time: f64 = visits.times.iter().flatten().sum();
+        survey.expected_width = errors.total.max(allowed);
+        let [time, ends] =
+            [&visits.times, &visits.ends].map(|own| own.iter().flatten().sum::<f64>());
         if time > 0.0 {
-            survey.least_lift = LEAST_LIFT_SHARE * errors.total / time;
+            let cost = LEAST_LIFT_SHARE * errors.total;
+            survey.least_lifts = [cost / time, cost / ends.max(1.0)];
         }
         let mut experience = Experience {
             estimate: survey.estimate,
@@ -239,7 +245,8 @@ impl Problem {
         } else {
             SURVEY_SHARE
         };
-        self.pace = work as f64 / share / size.total;
+        self.pace = (work - grid.work) as f64 / share / size.total;
+        self.setup = grid.work;
         self.last = Some(experience);
         self.next = None;
         // Otherwise what is left of the width is due to an end that no mesh can prove, or to the class.

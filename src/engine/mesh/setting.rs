@@ -2,7 +2,7 @@
 
 use super::grid::Scheme;
 use crate::engine::Question;
-use crate::engine::skeleton::{Cause, Clocks, Event, Follower, Nature, Node, Skeleton, Style};
+use crate::engine::skeleton::{Clocks, Follower, Nature, Skeleton, Style};
 use crate::mdp::solve::Precision;
 use crate::model::Facts;
 use crate::property::Measure;
@@ -32,13 +32,6 @@ impl<'a> Setting<'a> {
             clocks,
             skeleton,
         })
-    }
-
-    /// Whether two clocks with piecewise linear densities run at once.
-    pub fn has_kinks(&self) -> bool {
-        let is_linear = |event: &&Event| matches!(event.cause, Cause::Density { .. });
-        let mut modes = self.skeleton.nodes.iter().filter_map(Node::mode);
-        modes.any(|mode| mode.events.iter().filter(is_linear).count() > 1)
     }
 
     pub fn measure(&self) -> &'a Measure {

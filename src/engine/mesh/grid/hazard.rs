@@ -18,7 +18,7 @@ use crate::numeric::{Interval, Rational, Weight, approximate, bernstein, ratio};
 const MOST_PARTS: usize = 400;
 const TAYLOR_ORDER: usize = 11;
 /// Roughly the nanoseconds of one fit.
-pub(super) const FIT_WORK: u64 = 600_000;
+pub(super) const FIT_WORK: u64 = 300_000;
 
 /// The hazard rate `h` of a smooth law on a cell, or for an unseen clock its survival function.
 #[derive(Clone, Debug, Default)]
@@ -57,7 +57,11 @@ impl Hazard {
 
     /// Bounds what the product with a polynomial has beyond the one through their products at the nodes. The
     /// polynomial's values are lost.
-    pub fn remainder(&self, values: &mut Tensor, (scheme, slot, axes): (&Scheme, usize, usize)) -> f64 {
+    pub fn remainder(
+        &self,
+        values: &mut Tensor,
+        (scheme, slot, axes): (&Scheme, usize, usize),
+    ) -> f64 {
         let error = scheme.analyse(values, axes) * largest(&self.remainders);
         (scheme.along(slot, axes)).scale(values.entries_mut(), &self.remainders);
         error + size(values.entries()) * (1.0 + 1e-9)
@@ -70,14 +74,22 @@ impl Hazard {
     }
 
     /// The true age may lie in the tail, of which the probability is `doubt`.
-    pub(super) fn survival(law: &Law, [from, to]: [Rational; 2], doubt: f64, scheme: &Scheme) -> Self {
+    pub(super) fn survival(
+        law: &Law,
+        [from, to]: [Rational; 2],
+        doubt: f64,
+        scheme: &Scheme,
+    ) -> Self {
         let fit = law.fit(Curve::Survival, &from, &to, scheme.side + 2, |_| 1e-14);
         let powers = bernstein::to_powers(&fit.coefficients).into_iter().rev();
         let series = powers.fold(Series::exactly(&[0.0]), |sum, power| {
             sum.times(&Series::basic(1)).plus(&Series::basic(0), power)
         });
         let mut survival = Self::standing_for(&series, scheme);
-        survival.remainders.iter_mut().for_each(|own| *own += fit.error + doubt);
+        survival
+            .remainders
+            .iter_mut()
+            .for_each(|own| *own += fit.error + doubt);
         survival
     }
 

@@ -183,7 +183,10 @@ impl<'a> Grid<'a> {
                 continue;
             };
             budget.check()?;
-            let (law, horizon) = (self.clocks.law(member.clock), self.skeleton.horizon.as_ref());
+            let (law, horizon) = (
+                self.clocks.law(member.clock),
+                self.skeleton.horizon.as_ref(),
+            );
             let tail = self.clocks.tail(member.clock);
             let tail = tail.filter(|&tail| horizon.is_none_or(|end| tail < end));
             let doubt = tail.map_or(0.0, |tail| law.tail(tail).enclosure().hi);
@@ -272,9 +275,18 @@ impl<'a> Grid<'a> {
 
     /// The field of the constant 1 at the first corner of a box, where it is greatest.
     pub fn weight(&self, node: usize, at: &Cells) -> f64 {
+        self.weight_at(node, at, 0)
+    }
+
+    /// And at the last.
+    pub fn least_weight(&self, node: usize, at: &Cells) -> f64 {
+        self.weight_at(node, at, self.scheme.side - 1)
+    }
+
+    fn weight_at(&self, node: usize, at: &Cells, place: usize) -> f64 {
         let spans = self.skeleton.nodes[node].spans.iter().zip(at);
         let cells = spans.filter_map(|(span, &cell)| self.linear[span.axis].get(cell));
-        cells.map(|cell| cell.survival[0]).product()
+        cells.map(|cell| cell.survival[place]).product()
     }
 
     pub fn length_on(&self, node: usize, slot: usize, at: &Cells) -> f64 {

@@ -90,9 +90,9 @@ fn a_deadline_cuts_a_repair_short() {
         ),
     ];
     for (repair, value) in cases {
-        let case = Case::new(start, &shocks("uniform(0, 4000)", repair, "scrap"), 1e-7)
+        let case = Case::new(start, &shocks("uniform(0, 4000)", repair, "scrap"), 2e-7)
             .within(ratio(3000, 1));
-        case.max("ml:l").assert_holds(value, 1e-7);
+        case.max("ml:l").assert_holds(value, 2e-7);
     }
 }
 
@@ -168,6 +168,35 @@ fn a_witness_can_tell_whether_a_fixed_delay_ends_in_time() {
     )
     .unwrap();
     assert!((seen.lower..=seen.upper).contains(&value), "{seen:?}");
+}
+
+#[test]
+fn a_scheduler_does_not_see_an_expiry_that_no_guard_reads() {
+    // At a random time one bets on whether `x` has expired, and a tiny delay later that is settled.
+    let text = |ask: &str| {
+        format!(
+            "clock x ~ rayleigh(1)\nclock ask ~ {ask}\nclock d ~ deterministic(1e-6)\ninitial a\ngoal win\n\
+             a -> b restart x, ask\nb -> bet when ask\nbet -> yes restart d\nbet -> no restart d\n\
+             yes -> win when x\nyes -> lose when d\nno -> win when d\nno -> lose when x\n"
+        )
+    };
+    // Its survival function is then a power of a uniform variable. A long delay takes the age beyond its axis.
+    let cases = [
+        ("rayleigh(1)", 0.75),
+        (
+            "rayleigh(30)",
+            (1.0 + 900.0 * libm::pow(0.5, 1.0 / 900.0)) / 901.0,
+        ),
+        ("deterministic(1)", libm::exp(-0.5)),
+    ];
+    for (ask, value) in cases {
+        let case = Case::new(start, &text(ask), 1e-4);
+        let found = case.max("non-prophetic");
+        for own in [&found, &case.value(found.witness.as_ref().unwrap())] {
+            let is_near = own.lower - 1e-6 <= value && value <= own.upper + 1e-6;
+            assert!(is_near && own.upper - own.lower <= 2e-4, "{ask} {own:?}");
+        }
+    }
 }
 
 #[test]

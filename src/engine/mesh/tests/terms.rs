@@ -8,7 +8,7 @@ use super::super::pass::Passes;
 use super::super::propose::{Chooser, Slab, Tolerance};
 use super::super::setting::Setting;
 use super::super::start;
-use super::super::verify::{Defect, Strays};
+use super::super::verify::{Defect, Leftover, Strays};
 use super::asking;
 use crate::bracket::Direction;
 use crate::budget::Budget;
@@ -27,6 +27,7 @@ const TOLERANCE: Tolerance = Tolerance {
 struct Coarse {
     case: Case,
     tail_mass: f64,
+    leaves_unseen: bool,
     cut: Vec<Rational>,
 }
 
@@ -35,6 +36,7 @@ impl Coarse {
         Self {
             case,
             tail_mass: 1e-13,
+            leaves_unseen: false,
             cut: Vec::new(),
         }
     }
@@ -46,6 +48,7 @@ impl Coarse {
             let measure = &question.property.measure;
             let style = Style {
                 tail_mass: self.tail_mass,
+                leaves_unseen: self.leaves_unseen,
                 ..Style::PLAIN
             };
             let (skeleton, clocks) = Skeleton::new(&question, facts, style).unwrap();
@@ -291,5 +294,88 @@ fn the_stays_and_the_crowding_are_bounded() {
         let clocks = Setting::new(question, facts).unwrap().clocks;
         // Restarted for ever, the second clock expires 20 times in a unit of time, and may restart the first.
         assert!(clocks.stay_rate() >= 20.5 && clocks.crowding(1) >= 80.0);
+    });
+}
+
+/// A bet on whether `x` has expired unseen by the time that `ask` does.
+fn unseen() -> Coarse {
+    let text = "clock x ~ rayleigh(1)\nclock ask ~ exponential(1)\nclock y ~ exponential(1e9)\ninitial a\ngoal win\n\
+                a -> b restart x, ask\nb -> bet when ask\nbet -> yes restart y\nbet -> 1/2: win + 1/2: lose\n\
+                yes -> win when x\nyes -> lose when y\n";
+    Coarse {
+        leaves_unseen: true,
+        ..Coarse::new(Case::new(start, text, 1e-3))
+    }
+}
+
+#[test]
+fn the_slack_of_a_revealed_clock_covers_its_survival_function() {
+    // With every mode worth 0, the value is the probability that `x` has expired.
+    unseen().with_field(
+        |_| 0.0,
+        |slab| {
+            let node = first(slab, |node| matches!(node.kind, Kind::Reveal { .. }));
+            let (grid, field) = (slab.grid, slab.fields.read(node));
+            let points = &grid.cuts[grid.skeleton.nodes[node].spans[0].axis].points;
+            for (cell, values) in field.values.chunks_exact(grid.scheme.side).enumerate() {
+                let [from, to] = [cell, cell + 1].map(|end| approximate(&points[end]));
+                for x in (0..=20).map(|step| f64::from(step) / 10.0 - 1.0) {
+                    let age = from + 0.5 * (1.0 + x) * (to - from);
+                    let terms = values.iter().zip(&grid.scheme.lagrange);
+                    let own: f64 = terms.map(|(value, basic)| value * basic.at(x)).sum();
+                    let excess = -libm::expm1(-0.5 * age * age) - own;
+                    let [below, above] = field.slack[cell];
+                    assert!((-below..=above).contains(&excess), "{age} {excess}");
+                }
+            }
+        },
+    );
+}
+
+#[test]
+fn an_unseen_age_has_no_slope_once_it_stands_still() {
+    let mut coarse = unseen();
+    let margins = |coarse: &Coarse, slope: f64| {
+        coarse.with_field(
+            |age| slope * age,
+            |slab| {
+                let node = first(slab, |node| {
+                    node.mode().is_some_and(|own| !own.unseen.is_empty())
+                });
+                let defects = slab.defects(node, 0.0).unwrap();
+                defects
+                    .last()
+                    .map(|own| own.inside[LOWER] + own.inside[UPPER])
+            },
+        )
+    };
+    // On a short last cell, the residual is nearly constant but for that slope.
+    let end = coarse.with(|passes| passes.grid.cuts[1].points.last().cloned());
+    coarse.cut = vec![end.unwrap() - ratio(1, 1000)];
+    assert!(margins(&coarse, 0.01).unwrap() >= 0.01);
+}
+
+#[test]
+fn defects_that_are_left_cost_their_time_and_their_stays() {
+    let case = Case::new(start, &race("rayleigh(1)", "rayleigh(1)"), 1e-3);
+    Coarse::new(case.within(ratio(3, 1))).with(|passes| {
+        let grid = passes.grid;
+        let node = grid
+            .skeleton
+            .nodes
+            .iter()
+            .position(|node| node.mode().is_some());
+        let cost = |inside, at_ends| {
+            let defect = Defect {
+                inside: [-1.0, inside],
+                at_ends: [-1.0, at_ends],
+                ..Defect::default()
+            };
+            [LOWER, UPPER]
+                .map(|end| Leftover::new((grid, node.unwrap()), 0, &[defect], end).cost(grid, 0))
+        };
+        assert_eq!(cost(-1.0, 0.0), [0.0; 2]);
+        assert!(cost(0.1, 0.0)[UPPER] >= 0.1 * grid.lengths[0][0]);
+        assert!(cost(0.0, 0.1)[UPPER] >= 0.1);
     });
 }

@@ -29,6 +29,12 @@ pub(in crate::engine::mesh) struct Defect {
     pub causes: [f32; MOST_AXES],
 }
 
+impl Defect {
+    pub fn holds(&self, end: usize) -> bool {
+        self.inside[end] <= 0.0 && self.at_ends[end] <= 0.0
+    }
+}
+
 struct Residual<'a> {
     slab: &'a Slab<'a>,
     node: usize,
@@ -216,7 +222,9 @@ impl Residual<'_> {
             let rounding = self.rounding() * largest(self.spare.entries());
             let error = scale * (variation * slopes.error_of_one + rounding);
             self.error += error;
-            if self.mode.unseen.contains(&slot) && self.layout.line(slot, at).closure == Closure::Frozen {
+            if self.mode.unseen.contains(&slot)
+                && self.layout.line(slot, at).closure == Closure::Frozen
+            {
                 self.stand_still(slot, scale, error);
             }
         }
