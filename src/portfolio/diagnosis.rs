@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::job::Outcome;
 use super::selection::Stage;
 use super::sharing::Refusal;
+use crate::engine::Method;
 use crate::error::{Error, Result};
 use crate::model::{ClockId, Distribution, LocationId};
 
@@ -41,12 +42,13 @@ impl Stage<'_> {
         }
     }
 
-    /// Adds the warnings that the work on this stage calls for. Fails if the user forced an engine that refused.
+    /// Adds the warnings that the work on this stage calls for. Fails if the user forced a method whose engines all refused.
     pub fn conclude(&self, refusals: &[Refusal], outcome: &mut Outcome) -> Result<()> {
         let job = self.job;
         let is_refused = refusals.len() == self.engines.len();
-        if let ([only], Some(_)) = (refusals, job.settings.method) {
-            let cause = format!("the method does not apply here: {}", only.reason);
+        if is_refused && job.settings.method.is_some() {
+            let reasons: Vec<_> = refusals.iter().map(|own| own.reason.as_str()).collect();
+            let cause = format!("the method does not apply here: {}", reasons.join("; and "));
             return Err(Error::new(cause).help("leave out --method"));
         }
         if self.graph.is_complete() {
@@ -157,18 +159,20 @@ impl Stage<'_> {
 
 const BEYOND: &str = "the model may be too large for a narrow certain bracket";
 
-/// Each reason once, after the engines that give it.
+/// Of each method its first engine's, and each once, after the methods that give it.
 fn reasons(refusals: &[Refusal]) -> String {
-    let mut lines: Vec<String> = Vec::new();
-    for Refusal { reason, .. } in refusals {
-        let alike = refusals.iter().filter(|other| other.reason == *reason);
-        let names: Vec<_> = alike
-            .map(|other| format!("`{}`", other.engine.method().name()))
-            .collect();
-        let line = format!("for {}, {reason}", names.join(" and "));
-        if !lines.contains(&line) {
-            lines.push(line);
+    let mut lines: Vec<(Vec<String>, &str)> = Vec::new();
+    for method in Method::ALL {
+        let Some(refusal) = refusals.iter().find(|own| own.engine.method() == method) else {
+            continue;
+        };
+        let name = format!("`{}`", method.name());
+        match lines.iter_mut().find(|line| line.1 == refusal.reason) {
+            Some(line) => line.0.push(name),
+            None => lines.push((vec![name], &refusal.reason)),
         }
     }
-    lines.join("; ")
+    let line =
+        |(names, reason): &(Vec<String>, &str)| format!("for {}, {reason}", names.join(" and "));
+    lines.iter().map(line).collect::<Vec<_>>().join("; ")
 }

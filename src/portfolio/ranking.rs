@@ -17,8 +17,10 @@ use crate::scheduler::class::Observer;
 const RIVAL: u64 = 4;
 /// That of the other engines of high order for a class that was asked for.
 const OUTSIDER: u64 = 8;
-/// That of all the rest together.
+/// That of an engine of low order, and of all workers for other classes together.
 const REST: u64 = 12;
+/// The work in nanoseconds for which a worker for a class that was asked for has no handicap.
+const TRIAL: u64 = 15_000_000;
 /// What starting an engine is taken to cost in nanoseconds: once, and for each location and clock.
 const START_WORK: u64 = 2_000_000;
 const START_WORK_PER_PAIR: u64 = 100;
@@ -29,7 +31,7 @@ pub(super) struct Turn {
     /// The directions in which it can help.
     pub directions: Vec<Direction>,
     pub is_behind_an_end: bool,
-    /// Whether it counts among the rest.
+    /// Whether it shares the account of the workers for other classes.
     pub is_minor: bool,
 }
 
@@ -59,7 +61,7 @@ impl Portfolio<'_> {
                     worker: index,
                     directions: directions.clone(),
                     is_behind_an_end: leaders.contains(&worker.origin),
-                    is_minor: handicap == REST,
+                    is_minor: handicap == REST && !worker.is_asked,
                 };
                 turns.push((self.rank(worker, handicap), turn));
             }
@@ -101,20 +103,13 @@ impl Portfolio<'_> {
     fn favourite(&self, observer: &Observer, directions: &[Direction]) -> Option<&Worker<'_>> {
         let team = self.active_workers(observer).map(|(_, worker)| worker);
         let started = team.filter(|worker| worker.is_asked && worker.convergence.is_some());
-        let started: Vec<_> = started.collect();
-        let is_in_the_race = |worker: &&Worker| {
-            !started
-                .iter()
-                .any(|other| other.outruns(worker, directions))
-        };
-        let started = started.iter().copied().filter(is_in_the_race);
         let prospects = started.map(|worker| (worker.prospect(directions, self.precision), worker));
         prospects
             .min_by(|a, b| a.0.total_cmp(&b.0))
             .map(|(_, worker)| worker)
     }
 
-    /// The lowest goes next. The rest share one account, in which those that have had least go first.
+    /// The lowest goes next. The workers for other classes share one account, in which those that have had least go first.
     fn rank(&self, worker: &Worker, handicap: u64) -> (u64, u64) {
         let is_new = worker.convergence.is_none();
         if worker.work == 0
@@ -128,15 +123,13 @@ impl Portfolio<'_> {
             _ => worker.next_work(),
         };
         let own = worker.work.saturating_add(next);
-        let account = match handicap {
-            REST => self.minor_work.saturating_add(next),
+        let trial = TRIAL / self.stage.job.targets.len() as u64;
+        let account = match (worker.is_asked, handicap) {
+            (true, _) if own <= trial && worker.convergence.is_some() => return (own, own),
+            (false, REST) => self.minor_work.saturating_add(next),
             _ => own,
         };
-        let precedence = if worker.is_asked { 1 } else { REST };
-        (
-            account.saturating_mul(handicap),
-            own.saturating_mul(precedence),
-        )
+        (account.saturating_mul(handicap), own)
     }
 
     /// An engine is taken to need as much for one class as it did for another.

@@ -114,11 +114,13 @@ impl<'a> Portfolio<'a> {
         Ok(())
     }
 
-    /// The first reason of each engine that has not started for any class.
+    /// The first reason of each engine of the methods that have not started for any class.
     pub fn refusals(&self) -> Vec<Refusal> {
-        let has_started = |engine| {
+        let has_started = |engine: EngineId| {
             let mut workers = self.workers.iter();
-            workers.any(|worker| worker.origin.engine == engine && worker.convergence.is_some())
+            workers.any(|worker| {
+                worker.origin.engine.method() == engine.method() && worker.convergence.is_some()
+            })
         };
         let first = |&engine: &EngineId| {
             let refusal = self

@@ -29,8 +29,6 @@ const LEAST_FIRST_WORK: u64 = 10_000_000;
 const FIRST_WIDTH: f64 = 0.1;
 /// With less work than this in nanoseconds, the rate at which a width falls says little.
 const TELLING_WORK: u64 = 50_000_000;
-/// A bracket that is this many times narrower than another is far narrower.
-const CLEAR_LEAD: f64 = 10.0;
 
 pub(super) enum Phase<'a> {
     Waiting,
@@ -108,11 +106,20 @@ impl<'a> Worker<'a> {
     /// The logarithm of the work after which it may reach the precision alone. It only ranks workers.
     pub fn prospect(&self, open: &[Direction], precision: Precision) -> f64 {
         let can_finish = precision != Precision::Exact || self.origin.engine.profile().can_be_exact;
-        let promised = match self.convergence {
+        let promised: f64 = match self.convergence {
             Some(Convergence::Direct) if can_finish => 8.0,
             Some(Convergence::Fast) if can_finish => 2.0,
             Some(Convergence::Slow) if can_finish => 0.5,
             _ => return f64::INFINITY,
+        };
+        // A promise wears off while it shows nothing.
+        let doublings = (2.0 * self.work as f64 / TELLING_WORK as f64)
+            .max(1.0)
+            .log2();
+        let promised = if self.history.is_empty() {
+            promised / (1.0 + doublings)
+        } else {
+            promised
         };
         let order = self
             .observed_order(open)
@@ -136,17 +143,6 @@ impl<'a> Worker<'a> {
         // Below a millisecond, the work tells nothing.
         let work = 1e6 + self.work as f64 + self.next_work() as f64;
         work.ln() + shortfall.ln() / order
-    }
-
-    /// Whether its bracket is far narrower than the other's, for no more work. That outweighs any promise.
-    pub fn outruns(&self, other: &Self, open: &[Direction]) -> bool {
-        let (Some(own), Some(theirs)) = (self.history.last(), other.history.last()) else {
-            return false;
-        };
-        let is_ahead = |&side: &Direction| {
-            CLEAR_LEAD * own.spreads[side as usize] < theirs.spreads[side as usize]
-        };
-        other.work >= own.work.max(TELLING_WORK) && open.iter().all(is_ahead)
     }
 
     /// The power of the work by which its width has fallen lately, once there is enough work to tell.
