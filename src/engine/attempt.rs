@@ -6,7 +6,7 @@ use super::{Discretisation, Question, Subject};
 use crate::bracket::{Bracket, Direction};
 use crate::numeric::{Extended, Interval};
 use crate::scheduler::Scheduler;
-use crate::scheduler::class::{Observer, SchedulerClass};
+use crate::scheduler::class::{SchedulerClass, SchedulerSet};
 
 /// The guaranteed value of one scheduler.
 #[derive(Clone, Debug)]
@@ -14,7 +14,7 @@ pub(crate) struct InnerEnd {
     pub direction: Direction,
     pub value: Extended,
     /// The weakest set known to hold the scheduler.
-    pub observer: Observer,
+    pub scheduler_set: SchedulerSet,
     /// Present if the question wants it.
     pub witness: Option<Arc<Scheduler>>,
 }
@@ -25,7 +25,7 @@ pub(crate) struct OuterEnd {
     pub direction: Direction,
     pub value: Extended,
     /// The strongest set for which that is known. For `Subject::One` it is the policy's own.
-    pub observer: Observer,
+    pub scheduler_set: SchedulerSet,
 }
 
 /// The largest source of a bracket's width.
@@ -94,9 +94,9 @@ impl Attempt {
         values: &[Interval],
         strongest: SchedulerClass,
     ) -> Vec<EarlierEnds> {
-        let observer = |class| match question.subject {
-            Subject::One(policy) => policy.observer().clone(),
-            Subject::Class(_) => Observer::true_view(class),
+        let scheduler_set = |class| match question.subject {
+            Subject::One(policy) => policy.scheduler_set().clone(),
+            Subject::Class(_) => SchedulerSet::true_view(class),
         };
         let ends = |(index, value): (usize, &Interval)| {
             let bracket = match value.lo {
@@ -106,13 +106,13 @@ impl Attempt {
             let inner = |direction| InnerEnd {
                 direction,
                 value: bracket.worst(direction).clone(),
-                observer: observer(SchedulerClass::LOCATION_ONLY),
+                scheduler_set: scheduler_set(SchedulerClass::LOCATION_ONLY),
                 witness: (question.wants_witness).then(|| Arc::new(Scheduler::random())),
             };
             let outer = |direction| OuterEnd {
                 direction,
                 value: bracket.best(direction).clone(),
-                observer: observer(strongest),
+                scheduler_set: scheduler_set(strongest),
             };
             EarlierEnds {
                 index,

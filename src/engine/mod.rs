@@ -30,11 +30,13 @@ use crate::bracket::{Bracket, Direction};
 use crate::budget::{Budget, Halt};
 use crate::error::Error;
 use crate::mdp::solve::{Precision, Solver};
-use crate::model::{Automaton, Facts, LocationGraph, LocationId, blame_scheduler, timelock_error};
+use crate::model::{
+    Automaton, LocationGraph, LocationId, StaticAnalysis, blame_scheduler, timelock_error,
+};
 use crate::numeric::Rational;
 use crate::property::{Deadline, Property};
 use crate::scheduler::Policy;
-use crate::scheduler::class::Observer;
+use crate::scheduler::class::SchedulerSet;
 
 /// The static analysis keeps tables by location and clock.
 const MOST_LOCATION_CLOCK_PAIRS: usize = 1 << 22;
@@ -43,7 +45,7 @@ const MOST_LOCATION_CLOCK_PAIRS: usize = 1 << 22;
 #[derive(Clone, Copy)]
 pub(crate) enum Subject<'a> {
     /// The extremes over a set of schedulers.
-    Class(&'a Observer),
+    Class(&'a SchedulerSet),
     /// One scheduler. Its lower bound is the outer end for `Min`, and its upper bound that for `Max`.
     One(&'a Policy),
 }
@@ -73,10 +75,10 @@ pub(crate) struct Question<'a> {
 
 impl<'a> Question<'a> {
     /// The set of schedulers that is asked about, or that holds the one.
-    pub fn observer(&self) -> &'a Observer {
+    pub fn scheduler_set(&self) -> &'a SchedulerSet {
         match self.subject {
-            Subject::Class(observer) => observer,
-            Subject::One(policy) => policy.observer(),
+            Subject::Class(scheduler_set) => scheduler_set,
+            Subject::One(policy) => policy.scheduler_set(),
         }
     }
 
@@ -92,28 +94,28 @@ impl<'a> Question<'a> {
 }
 
 /// The static analysis of a question's graph, made when the first engine needs it.
-pub(crate) struct LazyFacts<'a> {
+pub(crate) struct LazyAnalysis<'a> {
     automaton: &'a dyn Automaton,
     graph: &'a LocationGraph,
-    facts: OnceLock<Facts<'a>>,
+    analysis: OnceLock<StaticAnalysis<'a>>,
 }
 
-impl<'a> LazyFacts<'a> {
+impl<'a> LazyAnalysis<'a> {
     pub fn new(automaton: &'a dyn Automaton, graph: &'a LocationGraph) -> Self {
         Self {
             automaton,
             graph,
-            facts: OnceLock::new(),
+            analysis: OnceLock::new(),
         }
     }
 
-    pub fn get(&self) -> &Facts<'a> {
-        self.facts
-            .get_or_init(|| Facts::new(self.automaton.clocks(), self.graph))
+    pub fn get(&self) -> &StaticAnalysis<'a> {
+        self.analysis
+            .get_or_init(|| StaticAnalysis::new(self.automaton.clocks(), self.graph))
     }
 
     /// The same, or an engine's refusal of a graph on which the analysis would take long.
-    pub fn if_small(&self) -> Result<&Facts<'a>, String> {
+    pub fn if_small(&self) -> Result<&StaticAnalysis<'a>, String> {
         let locations = self.graph.len();
         let clocks = self.automaton.clocks().len();
         if locations.saturating_mul(clocks.max(1)) > MOST_LOCATION_CLOCK_PAIRS {
@@ -156,7 +158,7 @@ pub(crate) trait Refinement {
     }
 
     /// Whether starting the engine for this other set of schedulers would only repeat the work.
-    fn covers(&self, _other: &Observer) -> bool {
+    fn covers(&self, _other: &SchedulerSet) -> bool {
         false
     }
 

@@ -1,6 +1,6 @@
 //! What an engine says of itself, and the list of all engines.
 
-use super::{LazyFacts, Method, Question, Started, Subject};
+use super::{LazyAnalysis, Method, Question, Started, Subject};
 use crate::bracket::Direction;
 use crate::budget::{Budget, Halt};
 use crate::mdp::RewardedMdp;
@@ -25,7 +25,7 @@ pub(crate) trait Engine: Sync {
 
     /// Sets out to answer a question that the profile admits, or says why it cannot, in a clause for the
     /// user that names the clocks or the size at fault. It must be quick: long work belongs in `refine`.
-    fn start<'a>(&self, question: Question<'a>, facts: &'a LazyFacts<'a>) -> Started<'a>;
+    fn start<'a>(&self, question: Question<'a>, analysis: &'a LazyAnalysis<'a>) -> Started<'a>;
 
     /// Whether to ask it first about the model as it was read, with a lower time bound or bounds on steps still in
     /// the property. Otherwise it only meets `Model::unfolded`, to which its witnesses belong in either case.
@@ -37,7 +37,7 @@ pub(crate) trait Engine: Sync {
     fn finite_mdp<'a>(
         &self,
         _question: Question<'a>,
-        _facts: &'a LazyFacts<'a>,
+        _analysis: &'a LazyAnalysis<'a>,
         _end: End,
         _direction: Direction,
         _budget: &Budget,
@@ -50,7 +50,7 @@ pub(crate) trait Engine: Sync {
     fn check_for_timelock<'a>(
         &self,
         _question: Question<'a>,
-        _facts: &'a LazyFacts<'a>,
+        _analysis: &'a LazyAnalysis<'a>,
         _budget: &Budget,
     ) -> Result<(), Halt> {
         Ok(())

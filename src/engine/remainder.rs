@@ -7,7 +7,7 @@ use super::Question;
 use crate::budget::{Budget, Halt};
 use crate::graph::components::{is_cycle, strongly_connected};
 use crate::model::law::Law;
-use crate::model::{ClockId, Facts, GraphBranch, GraphEdge, LocationId};
+use crate::model::{ClockId, GraphBranch, GraphEdge, LocationId, StaticAnalysis};
 use crate::numeric::{Interval, approximate};
 use crate::property::{Measure, Rewards};
 
@@ -52,22 +52,26 @@ pub(super) struct Jump<'a> {
 
 impl<'a> Jump<'a> {
     /// Those that may be taken from a location that may be reached.
-    pub fn all_from(facts: &'a Facts, at: LocationId) -> impl Iterator<Item = Self> + Clone {
-        let edges = facts.graph.edges(at).iter();
-        let firing = edges.filter(move |edge| facts.may_be_reached(at) && facts.may_fire(at, edge));
+    pub fn all_from(
+        analysis: &'a StaticAnalysis,
+        at: LocationId,
+    ) -> impl Iterator<Item = Self> + Clone {
+        let edges = analysis.graph.edges(at).iter();
+        let firing =
+            edges.filter(move |edge| analysis.may_be_reached(at) && analysis.may_fire(at, edge));
         firing.flat_map(move |edge| {
-            let branches = facts.graph.branches(edge).iter();
+            let branches = analysis.graph.branches(edge).iter();
             branches.map(move |branch| Self { at, edge, branch })
         })
     }
 
     /// The clocks that may run on from before it and be read afterwards. Without any, it is a regeneration point.
-    pub fn carried(self, facts: &Facts) -> impl Iterator<Item = ClockId> + Clone {
-        facts.clock_ids().filter(move |clock| {
-            facts.is_read(self.branch.target, *clock)
-                && !facts.graph.restarts(self.branch).contains(clock)
-                && !facts.graph.guard(self.edge).contains(clock)
-                && !facts.is_expired(self.at, *clock)
+    pub fn carried(self, analysis: &StaticAnalysis) -> impl Iterator<Item = ClockId> + Clone {
+        analysis.clock_ids().filter(move |clock| {
+            analysis.is_read(self.branch.target, *clock)
+                && !analysis.graph.restarts(self.branch).contains(clock)
+                && !analysis.graph.guard(self.edge).contains(clock)
+                && !analysis.is_expired(self.at, *clock)
         })
     }
 }
@@ -95,20 +99,20 @@ impl Question<'_> {
 }
 
 pub(super) struct Remainder<'a> {
-    facts: &'a Facts<'a>,
+    analysis: &'a StaticAnalysis<'a>,
     laws: Vec<Law>,
     /// The edges within a time that may restart a clock or pay, if they are bounded.
     edges: Option<Line>,
 }
 
 impl<'a> Remainder<'a> {
-    pub fn new(facts: &'a Facts<'a>) -> Self {
-        let laws = facts
+    pub fn new(analysis: &'a StaticAnalysis<'a>) -> Self {
+        let laws = analysis
             .clocks
             .iter()
             .map(|clock| Law::new(&clock.distribution));
         let mut remainder = Self {
-            facts,
+            analysis,
             laws: laws.collect(),
             edges: None,
         };
@@ -119,11 +123,11 @@ impl<'a> Remainder<'a> {
     /// Each clock gets a length that few of its delays fall short of. Longer ones cannot be many in a given time,
     /// and the short ones end at most half of all sojourns. Off the zero-time cycles, no location is met twice at once.
     fn count_edges(&self) -> Option<Line> {
-        let facts = self.facts;
-        let graph = facts.graph;
+        let analysis = self.analysis;
+        let graph = analysis.graph;
         let restarts = |jump: Jump| !graph.restarts(jump.branch).is_empty();
         let redraws =
-            |at| facts.may_loop_in_zero_time(at) && Jump::all_from(facts, at).any(restarts);
+            |at| analysis.may_loop_in_zero_time(at) && Jump::all_from(analysis, at).any(restarts);
         if !graph.is_complete() || graph.ids().any(redraws) {
             return None;
         }
@@ -131,7 +135,7 @@ impl<'a> Remainder<'a> {
         let few = 0.5 / (at_once * self.laws.len() as f64);
         let mut rate = graph
             .ids()
-            .map(|at| total_rate(facts, at).hi)
+            .map(|at| total_rate(analysis, at).hi)
             .fold(0.0, f64::max);
         for law in &self.laws {
             let lengths = std::iter::successors(Some(law.cutoff(0.5)), |length| Some(0.5 * length));
@@ -149,7 +153,7 @@ impl<'a> Remainder<'a> {
         let earnings = || self.earnings(rewards);
         let own = match (question.aim(), question.deadline) {
             (Aim::UntilGoal, _) => return f64::INFINITY,
-            (Aim::Instantaneous, _) => highest_rate(self.facts, rewards),
+            (Aim::Instantaneous, _) => highest_rate(self.analysis, rewards),
             (_, Some(deadline)) => earnings().map(|line| line.at(approximate(&deadline.time))),
             (_, None) => earnings().map(|line| line.slope * MARGIN),
         };
@@ -166,16 +170,16 @@ impl<'a> Remainder<'a> {
     /// Whether a run may get to where it cannot reach the goal.
     pub fn may_miss_goal(&self) -> bool {
         let mut reached = self
-            .facts
+            .analysis
             .graph
             .ids()
-            .filter(|&at| self.facts.may_be_reached(at));
-        reached.any(|at| !self.facts.may_reach_goal(at))
+            .filter(|&at| self.analysis.may_be_reached(at));
+        reached.any(|at| !self.analysis.may_reach_goal(at))
     }
 
     /// The reward within a time.
     pub fn earnings(&self, rewards: &Rewards) -> Option<Line> {
-        let graph = self.facts.graph;
+        let graph = self.analysis.graph;
         let mut impulse: f64 = 0.0;
         for at in graph.ids() {
             let branches = graph
@@ -185,7 +189,7 @@ impl<'a> Remainder<'a> {
             let own = branches
                 .map(|branch| rewards.impulse(branch).enclosure().hi)
                 .fold(0.0, f64::max);
-            if own > 0.0 && self.facts.may_loop_in_zero_time(at) {
+            if own > 0.0 && self.analysis.may_loop_in_zero_time(at) {
                 return None;
             }
             impulse = impulse.max(own);
@@ -197,18 +201,18 @@ impl<'a> Remainder<'a> {
         };
         Some(Line {
             fixed: impulse * edges.fixed,
-            slope: highest_rate(self.facts, rewards)? + impulse * edges.slope,
+            slope: highest_rate(self.analysis, rewards)? + impulse * edges.slope,
         })
     }
 
     /// The time until a location without edges or a jump that `stops`, by the sum of the running clocks' residual
     /// delays. `None` if a cycle before that has no clock that runs throughout and allows no time to pass once expired.
     pub fn time(&self, stops: impl Fn(Jump) -> bool) -> Option<Line> {
-        let facts = self.facts;
-        let count = facts.graph.len();
+        let analysis = self.analysis;
+        let count = analysis.graph.len();
         let edges = self.edges?;
         let means: f64 = self.laws.iter().map(|law| law.excess(0.0).hi).sum();
-        let onward = |at| Jump::all_from(facts, LocationId(at)).filter(|jump| !stops(*jump));
+        let onward = |at| Jump::all_from(analysis, LocationId(at)).filter(|jump| !stops(*jump));
         let targets: Vec<Vec<u32>> = (0..count as u32)
             .map(|at| onward(at).map(|jump| jump.branch.target.0).collect())
             .collect();
@@ -238,19 +242,19 @@ impl<'a> Remainder<'a> {
                 let is_kept = |clock| {
                     inner
                         .clone()
-                        .all(|jump| !facts.graph.restarts(jump.branch).contains(&clock))
+                        .all(|jump| !analysis.graph.restarts(jump.branch).contains(&clock))
                 };
                 let is_awaited = |clock| {
                     members
                         .iter()
-                        .all(|&at| awaits(facts, LocationId(at), clock))
+                        .all(|&at| awaits(analysis, LocationId(at), clock))
                 };
-                facts
+                analysis
                     .clock_ids()
                     .find(|&clock| is_awaited(clock) && is_kept(clock))?;
                 taken = edges;
             }
-            let rate = total_rate(facts, LocationId(members[0])).lo;
+            let rate = total_rate(analysis, LocationId(members[0])).lo;
             let wait = if rate > 0.0 { 1.0 / rate } else { 0.0 };
             let time = Line {
                 fixed: wait + later.fixed + later.slope * means * taken.fixed,
@@ -264,9 +268,15 @@ impl<'a> Remainder<'a> {
 }
 
 /// `None` if some locations were not explored.
-pub(super) fn highest_rate(facts: &Facts, rewards: &Rewards) -> Option<f64> {
-    let rates = facts.graph.ids().map(|at| rewards.rate(at).enclosure().hi);
-    facts.graph.is_complete().then(|| rates.fold(0.0, f64::max))
+pub(super) fn highest_rate(analysis: &StaticAnalysis, rewards: &Rewards) -> Option<f64> {
+    let rates = analysis
+        .graph
+        .ids()
+        .map(|at| rewards.rate(at).enclosure().hi);
+    analysis
+        .graph
+        .is_complete()
+        .then(|| rates.fold(0.0, f64::max))
 }
 
 fn highest(first: Line, second: Line) -> Line {
@@ -276,21 +286,21 @@ fn highest(first: Line, second: Line) -> Line {
     }
 }
 
-pub(super) fn total_rate(facts: &Facts, at: LocationId) -> Interval {
-    let rates = facts
+pub(super) fn total_rate(analysis: &StaticAnalysis, at: LocationId) -> Interval {
+    let rates = analysis
         .graph
         .edges(at)
         .iter()
-        .filter_map(|edge| facts.graph.rate(edge));
+        .filter_map(|edge| analysis.graph.rate(edge));
     rates.fold(Interval::ZERO, |sum, rate| sum + rate.enclosure())
 }
 
 /// Whether time passes in the location only while the clock runs.
-fn awaits(facts: &Facts, at: LocationId, clock: ClockId) -> bool {
-    let mut guards = facts
+fn awaits(analysis: &StaticAnalysis, at: LocationId, clock: ClockId) -> bool {
+    let mut guards = analysis
         .graph
         .edges(at)
         .iter()
-        .map(|edge| facts.graph.guard(edge));
-    !facts.time_may_pass(at) || guards.any(|guard| guard == [clock])
+        .map(|edge| analysis.graph.guard(edge));
+    !analysis.time_may_pass(at) || guards.any(|guard| guard == [clock])
 }

@@ -6,12 +6,12 @@ use super::{Question, Started, Subject};
 use crate::bracket::{Bracket, Direction};
 use crate::budget::Budget;
 use crate::mdp::solve::{Precision, Solver};
-use crate::model::Facts;
+use crate::model::StaticAnalysis;
 use crate::numeric::{Interval, Rational};
 use crate::parse::parse_scheduler;
 use crate::parse::testing::{asking, read};
 use crate::property::{Deadline, Model};
-use crate::scheduler::class::{Observer, SchedulerClass};
+use crate::scheduler::class::{SchedulerClass, SchedulerSet};
 use crate::scheduler::{Policy, Scheduler};
 use crate::simulation::estimate;
 
@@ -37,7 +37,7 @@ impl Found {
     }
 }
 
-pub type Start = for<'a> fn(Question<'a>, &'a Facts<'a>) -> Started<'a>;
+pub type Start = for<'a> fn(Question<'a>, &'a StaticAnalysis<'a>) -> Started<'a>;
 
 pub struct Case {
     pub start: Start,
@@ -90,7 +90,7 @@ impl Case {
     pub fn ask<T>(
         &self,
         subject: Subject,
-        answer: impl for<'a> FnOnce(Question<'a>, &'a Facts<'a>) -> T,
+        answer: impl for<'a> FnOnce(Question<'a>, &'a StaticAnalysis<'a>) -> T,
     ) -> T {
         let automaton = &*self.model.automaton;
         let graph = self
@@ -109,23 +109,25 @@ impl Case {
             earlier_times: &[],
             wants_witness: true,
         };
-        answer(question, &Facts::new(automaton.clocks(), &graph))
+        answer(question, &StaticAnalysis::new(automaton.clocks(), &graph))
     }
 
     pub fn run(&self, subject: Subject, direction: Direction) -> Found {
-        self.ask(subject, |question, facts| {
-            self.refine(question, facts, direction)
+        self.ask(subject, |question, analysis| {
+            self.refine(question, analysis, direction)
         })
     }
 
     fn refine<'a>(
         &self,
         question: Question<'a>,
-        facts: &'a Facts<'a>,
+        analysis: &'a StaticAnalysis<'a>,
         direction: Direction,
     ) -> Found {
-        let (mut refinement, budget) =
-            ((self.start)(question, facts).unwrap(), Budget::unlimited());
+        let (mut refinement, budget) = (
+            (self.start)(question, analysis).unwrap(),
+            Budget::unlimited(),
+        );
         let mut found = Found {
             lower: 0.0,
             upper: Bracket::unknown(question.property).upper(),
@@ -146,7 +148,7 @@ impl Case {
             };
             for end in attempt.outer {
                 let value = end.value.approximate();
-                let applies = end.observer.contains(question.observer());
+                let applies = end.scheduler_set.contains(question.scheduler_set());
                 if applies && end.direction == direction && direction.prefers(outer, &value) {
                     *outer = value;
                 }
@@ -161,7 +163,9 @@ impl Case {
                 .filter(|end| end.direction == direction)
             {
                 let value = end.value.approximate();
-                if question.observer().contains(&end.observer) && direction.prefers(&value, inner) {
+                if question.scheduler_set().contains(&end.scheduler_set)
+                    && direction.prefers(&value, inner)
+                {
                     *inner = value;
                     found.witness = end.witness;
                 }
@@ -175,7 +179,7 @@ impl Case {
 
     pub fn optimum(&self, class: &str, direction: Direction) -> Found {
         self.run(
-            Subject::Class(&Observer::true_view(class.parse().unwrap())),
+            Subject::Class(&SchedulerSet::true_view(class.parse().unwrap())),
             direction,
         )
     }
@@ -186,9 +190,9 @@ impl Case {
 
     /// Why the method does not start for the default class.
     pub fn refusal(&self) -> String {
-        let observer = Observer::true_view(SchedulerClass::NON_PROPHETIC);
-        let refusal = self.ask(Subject::Class(&observer), |question, facts| {
-            (self.start)(question, facts).err()
+        let scheduler_set = SchedulerSet::true_view(SchedulerClass::NON_PROPHETIC);
+        let refusal = self.ask(Subject::Class(&scheduler_set), |question, analysis| {
+            (self.start)(question, analysis).err()
         });
         refusal.expect("the method starts")
     }

@@ -5,7 +5,7 @@
 
 use std::collections::VecDeque;
 
-use super::{ClockId, Facts, LocationId};
+use super::{ClockId, LocationId, StaticAnalysis};
 
 /// Ordered so that the simplest of several equal instants comes first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -36,18 +36,18 @@ pub(crate) struct Anchors {
 }
 
 impl Anchors {
-    pub fn new(facts: &Facts) -> Self {
-        let graph = facts.graph;
-        let clocks = facts.clocks.len();
+    pub fn new(analysis: &StaticAnalysis) -> Self {
+        let graph = analysis.graph;
+        let clocks = analysis.clocks.len();
         let instants: Vec<_> = [Instant::Now, Instant::Start]
             .into_iter()
-            .chain(facts.clock_ids().map(Instant::Restart))
-            .chain(facts.clock_ids().map(Instant::Expiry))
+            .chain(analysis.clock_ids().map(Instant::Restart))
+            .chain(analysis.clock_ids().map(Instant::Expiry))
             .collect();
         // Names that no instant has yet.
         let unused = |index: usize| (instants.len() + index) as u32;
         let leaving = |at, mut names: Vec<u32>| {
-            if facts.time_may_pass(at) {
+            if analysis.time_may_pass(at) {
                 names[0] = 2 * unused(0);
             }
             names
@@ -64,15 +64,15 @@ impl Anchors {
             for edge in graph
                 .edges(at)
                 .iter()
-                .filter(|edge| facts.may_fire(at, edge))
+                .filter(|edge| analysis.may_fire(at, edge))
             {
                 let mut awaited = graph
                     .guard(edge)
                     .iter()
-                    .filter(|&&clock| !facts.is_expired(at, clock));
+                    .filter(|&&clock| !analysis.is_expired(at, clock));
                 let fired = awaited
                     .next()
-                    .filter(|&&only| awaited.next().is_none() && facts.is_running(at, only));
+                    .filter(|&&only| awaited.next().is_none() && analysis.is_running(at, only));
                 for branch in graph.branches(edge) {
                     let mut names = on_leaving[at.index()]
                         .as_deref()

@@ -4,12 +4,12 @@
 //! all clocks of its guard have expired, and some enabled edge is taken at once. One of its branches
 //! is then drawn, which restarts clocks and names the next location.
 
+mod analysis;
 mod anchors;
 mod derived;
 mod distribution;
 mod edges;
 mod explicit;
-mod facts;
 pub(crate) mod fault_tree;
 mod graph;
 mod labelling;
@@ -24,11 +24,11 @@ mod signature;
 mod timelock;
 mod variables;
 
+pub(crate) use analysis::StaticAnalysis;
 pub(crate) use anchors::{Anchors, Instant};
 pub(crate) use distribution::Distribution;
 pub(crate) use edges::{Branches, Edge, Edges};
 pub(crate) use explicit::{Explicit, ExplicitBranch, ExplicitEdge};
-pub(crate) use facts::Facts;
 pub(crate) use graph::{GraphBranch, GraphEdge, LocationGraph, LocationId};
 pub(crate) use labelling::{Condition, Reward, TimeSpent, Until, Verdict};
 pub(crate) use names::{Names, continues_name, starts_name};

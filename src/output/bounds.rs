@@ -32,7 +32,7 @@ impl fmt::Display for Bounds {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut summary = Summary::of(&self.model);
         if self.may_have_choices() {
-            summary.class(&self.observer());
+            summary.class(&self.scheduler_set());
         } else {
             summary.line("class", "any: the model has no choices");
         }
@@ -69,7 +69,7 @@ impl Answer for Evaluation {
 impl fmt::Display for Evaluation {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut summary = Summary::of(&self.model);
-        summary.class(&self.observer);
+        summary.class(&self.scheduler_set);
         summary.finding("value", &self.found.value);
         summary.verdict(&self.model, self.verdict());
         summary.outcome(&[&self.found.value], self.status(), &self.found.effort);

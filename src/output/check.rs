@@ -57,7 +57,7 @@ fn ruling_row(ruling: &Ruling) -> Vec<String> {
     let Ruling { claim, optimum, .. } = ruling;
     vec![
         claim.origin.to_string(),
-        claim.observer.class.to_string(),
+        claim.scheduler_set.class.to_string(),
         claim.factor().map_or("-".into(), ToString::to_string),
         words::side(claim.direction).into(),
         words::estimate_text(claim.estimate.approximate(), &claim.lower, &claim.upper),
@@ -85,8 +85,8 @@ fn ruling_json(ruling: &Ruling) -> Value {
         "source": source,
         "row": row,
         "id": id,
-        "class": claim.observer.class.to_string(),
-        "view": words::view_name(&claim.observer.view),
+        "class": claim.scheduler_set.class.to_string(),
+        "view": words::view_name(&claim.scheduler_set.view),
         "factor": claim.factor().map(ToString::to_string),
         "side": words::side(claim.direction),
         "estimate": json::number(claim.estimate.approximate()),

@@ -55,7 +55,7 @@ impl fmt::Display for Curve {
         let mut summary = Summary::default();
         summary.line(words::property_heading(&first.model), self.property());
         if bounds::may_have_choices(&self.results) {
-            summary.class(&first.observer());
+            summary.class(&first.scheduler_set());
         }
         if !self.vary.is_time_bound() && self.results.len() > 1 {
             for (direction, _) in first.findings() {

@@ -60,8 +60,8 @@ impl Written {
 
     fn json(&self) -> Value {
         let mut object = json!({
-            "class": self.observer.class.to_string(),
-            "view": words::view_name(&self.observer.view),
+            "class": self.scheduler_set.class.to_string(),
+            "view": words::view_name(&self.scheduler_set.view),
             "factor": self.factor.as_ref().map(ToString::to_string),
             "side": words::side(self.direction),
             "end": self.end_name(),
@@ -80,7 +80,7 @@ impl Written {
     fn summarise(&self, summary: &mut Summary) {
         let [states, choices, transitions] =
             [self.states, self.choices, self.transitions].map(|size| words::count(size as u64));
-        summary.class(&self.observer);
+        summary.class(&self.scheduler_set);
         summary.line(
             "size",
             format!("{states} states, {choices} choices, {transitions} transitions"),

@@ -9,7 +9,7 @@ use crate::bracket::{Bracket, Direction};
 use crate::error::Error;
 use crate::portfolio::{Effort, Finding};
 use crate::property::Model;
-use crate::scheduler::class::{Observer, View};
+use crate::scheduler::class::{SchedulerSet, View};
 use crate::task::Method;
 use crate::task::{Bounds, Evaluation, Question, Status};
 
@@ -89,15 +89,15 @@ fn finding(finding: &Finding) -> Value {
     ])
 }
 
-fn outcome(observer: &Observer, ending: Status, effort: &Effort) -> Value {
-    let factor = match &observer.view {
+fn outcome(scheduler_set: &SchedulerSet, ending: Status, effort: &Effort) -> Value {
+    let factor = match &scheduler_set.view {
         View::Grid(factor) => Some(factor),
         View::True => effort.factor.as_ref(),
     };
     joined([
         json!({
-            "class": observer.class.to_string(),
-            "view": words::view_name(&observer.view),
+            "class": scheduler_set.class.to_string(),
+            "view": words::view_name(&scheduler_set.view),
             "factor": factor.map(ToString::to_string),
         }),
         status(ending),
@@ -106,7 +106,11 @@ fn outcome(observer: &Observer, ending: Status, effort: &Effort) -> Value {
 }
 
 pub(crate) fn bounds(bounds: &Bounds) -> Value {
-    let mut object = outcome(&bounds.observer(), bounds.status(), &bounds.found.effort);
+    let mut object = outcome(
+        &bounds.scheduler_set(),
+        bounds.status(),
+        &bounds.found.effort,
+    );
     object["verdict"] = bounds.verdict().into();
     object["confidence"] = bounds.confidence().into();
     object["runs"] = bounds.runs.into();
@@ -122,7 +126,11 @@ pub(crate) fn bounds(bounds: &Bounds) -> Value {
 pub(crate) fn evaluation(evaluation: &Evaluation) -> Value {
     let found = &evaluation.found;
     joined([
-        outcome(&evaluation.observer, evaluation.status(), &found.effort),
+        outcome(
+            &evaluation.scheduler_set,
+            evaluation.status(),
+            &found.effort,
+        ),
         json!({"verdict": found.verdict, "confidence": null, "value": finding(&found.value)}),
     ])
 }

@@ -10,7 +10,7 @@ use super::{Answer, json};
 use crate::bracket::{Bracket, Direction};
 use crate::error::Error;
 use crate::numeric::{Extended, Rational};
-use crate::scheduler::class::{Observer, View};
+use crate::scheduler::class::{SchedulerSet, View};
 use crate::simulation::Stop;
 use crate::simulation::sampling::{NoSearch, Strategy};
 use crate::task::sample::record::{Record, Status, StoppedBy};
@@ -57,7 +57,7 @@ impl fmt::Display for Estimates {
                 .as_ref()
                 .and_then(|factor| factor.parse().ok());
             let view = factor.map_or(View::True, View::Grid);
-            summary.class(&Observer { class, view });
+            summary.class(&SchedulerSet { class, view });
         }
         add_estimates(&mut summary, record);
         if record.experiment.comparison.is_some() {

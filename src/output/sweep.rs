@@ -8,7 +8,7 @@ use super::text::{self, Summary};
 use super::{Answer, Format, json, plot, words};
 use crate::bracket::{Bracket, Direction};
 use crate::error::Error;
-use crate::scheduler::class::Observer;
+use crate::scheduler::class::SchedulerSet;
 use crate::simulation::sampling::Winner;
 use crate::task::Bounds;
 use crate::task::sweep::{Row, Step, Sweep};
@@ -35,7 +35,7 @@ impl Answer for Sweep {
 impl fmt::Display for Sweep {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut summary = Summary::of(&self.model);
-        summary.class(&Observer::true_view(self.class));
+        summary.class(&SchedulerSet::true_view(self.class));
         if let Some((schedulers, confidence)) = self.sampler {
             let schedulers = words::count(schedulers);
             summary.line(

@@ -2,7 +2,7 @@
 
 use super::words;
 use crate::property::Model;
-use crate::scheduler::class::Observer;
+use crate::scheduler::class::SchedulerSet;
 
 /// Aligns the cells of the rows on the left, two spaces apart.
 pub(crate) fn table(rows: impl IntoIterator<Item = Vec<String>>) -> String {
@@ -40,7 +40,7 @@ impl Summary {
         self.0.push(vec![heading.into(), text]);
     }
 
-    pub fn class(&mut self, Observer { class, view }: &Observer) {
+    pub fn class(&mut self, SchedulerSet { class, view }: &SchedulerSet) {
         let meaning = words::class_meaning(*class, view);
         self.line("class", format!("{class} ({meaning})"));
     }

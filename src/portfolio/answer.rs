@@ -8,10 +8,10 @@ use super::{ClassBounds, Effort, Finding, SchedulerValue, Status};
 use crate::bracket::{Bracket, Direction};
 use crate::engine::Attempt;
 use crate::error::Result;
-use crate::scheduler::class::Observer;
+use crate::scheduler::class::SchedulerSet;
 
 impl Job<'_> {
-    pub fn class_bounds(&self, outcome: &Outcome, target: &Observer) -> Result<ClassBounds> {
+    pub fn class_bounds(&self, outcome: &Outcome, target: &SchedulerSet) -> Result<ClassBounds> {
         let side = |direction| {
             if !self.settings.directions.contains(&direction) {
                 return Ok(None);
@@ -31,13 +31,13 @@ impl Job<'_> {
     }
 
     pub fn scheduler_value(&self, outcome: &Outcome) -> Result<SchedulerValue> {
-        let observer = &self.targets[0];
-        let brackets = self.brackets(&outcome.best, observer);
+        let scheduler_set = &self.targets[0];
+        let brackets = self.brackets(&outcome.best, scheduler_set);
         Ok(SchedulerValue {
-            value: self.finding(outcome, observer, Direction::Max)?,
+            value: self.finding(outcome, scheduler_set, Direction::Max)?,
             verdict: self.objective.joint_verdict(&brackets),
             status: self.status(outcome, &brackets),
-            effort: self.effort(outcome, observer),
+            effort: self.effort(outcome, scheduler_set),
         })
     }
 
@@ -45,7 +45,7 @@ impl Job<'_> {
     fn finding(
         &self,
         outcome: &Outcome,
-        target: &Observer,
+        target: &SchedulerSet,
         direction: Direction,
     ) -> Result<Finding> {
         let measured = outcome
@@ -58,7 +58,7 @@ impl Job<'_> {
     }
 
     /// Makes the witness readable, and a complete scheduler of the class that was asked for.
-    pub fn with_witness(&self, finding: Finding, target: &Observer) -> Finding {
+    pub fn with_witness(&self, finding: Finding, target: &SchedulerSet) -> Finding {
         let witness = || Arc::new(self.witness(finding.witness.as_deref(), target));
         let witness = self.settings.wants_witness.then(witness);
         Finding { witness, ..finding }
@@ -69,7 +69,7 @@ impl Job<'_> {
             .status(brackets, outcome.exhausted, self.settings.factor.is_some())
     }
 
-    fn effort(&self, outcome: &Outcome, target: &Observer) -> Effort {
+    fn effort(&self, outcome: &Outcome, target: &SchedulerSet) -> Effort {
         let ends_of = |&direction| outcome.best.ends(target, direction);
         let ends: Vec<_> = self.directions.iter().flat_map(ends_of).collect();
         let finest = ends
@@ -104,11 +104,14 @@ impl Job<'_> {
             }
         }
         if let Some(progress) = &self.settings.progress {
-            let width = outcome.best.bracket(worker.observer, direction).width();
+            let width = outcome
+                .best
+                .bracket(worker.scheduler_set, direction)
+                .width();
             let cells = attempt.discretisation.as_ref();
             progress(&format!(
                 "{}: width {width:.1e} after {}{}, {} states",
-                worker.observer.class,
+                worker.scheduler_set.class,
                 worker.origin.engine.method().name(),
                 cells.map_or(String::new(), |cells| format!(" at factor {}", cells.0)),
                 attempt.states

@@ -8,7 +8,7 @@ use crate::engine::{Attempt, Discretisation, End, EngineId, InnerEnd, Limit, Out
 use crate::error::{Error, Result};
 use crate::numeric::Extended;
 use crate::scheduler::Scheduler;
-use crate::scheduler::class::Observer;
+use crate::scheduler::class::SchedulerSet;
 
 /// Who found an end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,7 +23,7 @@ pub(super) struct Entry {
     direction: Direction,
     end: End,
     value: Extended,
-    observer: Observer,
+    scheduler_set: SchedulerSet,
     witness: Option<Arc<Scheduler>>,
     pub origin: Origin,
     pub discretisation: Option<Discretisation>,
@@ -33,7 +33,7 @@ pub(super) struct Entry {
 #[derive(Clone)]
 struct Report {
     origin: Origin,
-    observer: Observer,
+    scheduler_set: SchedulerSet,
     limit: Limit,
     /// Of its largest attempt.
     states: u64,
@@ -76,20 +76,21 @@ impl BestBounds {
     }
 
     /// `asked` is the set that the worker works for.
-    pub fn record(&mut self, attempt: &Attempt, origin: Origin, asked: &Observer) {
-        let entry = |end, direction, value: &Extended, observer: &Observer| Entry {
+    pub fn record(&mut self, attempt: &Attempt, origin: Origin, asked: &SchedulerSet) {
+        let entry = |end, direction, value: &Extended, scheduler_set: &SchedulerSet| Entry {
             direction,
             end,
             value: value.min(self.range.best(Direction::Max)).clone(),
-            observer: observer.clone(),
+            scheduler_set: scheduler_set.clone(),
             witness: None,
             origin,
             discretisation: attempt.discretisation.clone(),
         };
-        let outer = |end: &OuterEnd| entry(End::Outer, end.direction, &end.value, &end.observer);
+        let outer =
+            |end: &OuterEnd| entry(End::Outer, end.direction, &end.value, &end.scheduler_set);
         let inner = |end: &InnerEnd| Entry {
             witness: end.witness.clone(),
-            ..entry(End::Inner, end.direction, &end.value, &end.observer)
+            ..entry(End::Inner, end.direction, &end.value, &end.scheduler_set)
         };
         let mut entries: Vec<_> = attempt.outer.iter().map(outer).collect();
         entries.extend(attempt.inner.iter().map(inner));
@@ -100,14 +101,14 @@ impl BestBounds {
         let states = earlier.map_or(0, |index| self.reports.remove(index).states);
         self.reports.push(Report {
             origin,
-            observer: asked.clone(),
+            scheduler_set: asked.clone(),
             limit: attempt.limit,
             states: states.max(attempt.states),
         });
     }
 
     fn insert(&mut self, entry: Entry) {
-        let known = self.best(&entry.observer, entry.direction, entry.end);
+        let known = self.best(&entry.scheduler_set, entry.direction, entry.end);
         if known.is_none_or(|known| entry.is_tighter_than(known)) {
             self.entries.retain(|old| !old.is_of_kind(&entry));
             self.entries.push(entry);
@@ -115,12 +116,12 @@ impl BestBounds {
     }
 
     /// Of equal ends the earliest, whose witness is the simplest.
-    fn best(&self, observer: &Observer, direction: Direction, end: End) -> Option<&Entry> {
+    fn best(&self, scheduler_set: &SchedulerSet, direction: Direction, end: End) -> Option<&Entry> {
         let applies = |entry: &&Entry| match self.scope {
             Scope::OneValue => entry.tightens() == tightens(direction, end),
             _ if entry.direction != direction || entry.end != end => false,
-            _ if end == End::Inner => observer.contains(&entry.observer),
-            _ => self.is_bounded_by(observer, &entry.observer),
+            _ if end == End::Inner => scheduler_set.contains(&entry.scheduler_set),
+            _ => self.is_bounded_by(scheduler_set, &entry.scheduler_set),
         };
         let applicable = self.entries.iter().filter(applies);
         applicable.reduce(|best, entry| {
@@ -133,7 +134,7 @@ impl BestBounds {
     }
 
     /// Whether the outer ends of one set hold for the other.
-    pub fn is_bounded_by(&self, weaker: &Observer, stronger: &Observer) -> bool {
+    pub fn is_bounded_by(&self, weaker: &SchedulerSet, stronger: &SchedulerSet) -> bool {
         match self.scope {
             Scope::Classes { state_is_enough } => {
                 stronger.at_least_as_strong(weaker, !state_is_enough)
@@ -143,14 +144,18 @@ impl BestBounds {
     }
 
     /// The inner and the outer end's entries, as far as there are any.
-    pub fn ends(&self, observer: &Observer, direction: Direction) -> impl Iterator<Item = &Entry> {
-        let ends = [End::Inner, End::Outer].map(|end| self.best(observer, direction, end));
+    pub fn ends(
+        &self,
+        scheduler_set: &SchedulerSet,
+        direction: Direction,
+    ) -> impl Iterator<Item = &Entry> {
+        let ends = [End::Inner, End::Outer].map(|end| self.best(scheduler_set, direction, end));
         ends.into_iter().flatten()
     }
 
-    pub fn bracket(&self, observer: &Observer, direction: Direction) -> Bracket {
+    pub fn bracket(&self, scheduler_set: &SchedulerSet, direction: Direction) -> Bracket {
         let value = |end| {
-            self.best(observer, direction, end)
+            self.best(scheduler_set, direction, end)
                 .map(|entry| &entry.value)
         };
         let inner = value(End::Inner).unwrap_or(self.range.worst(direction));
@@ -162,9 +167,9 @@ impl BestBounds {
     }
 
     /// Fails if the ends contradict each other, which only a fault of ours can cause.
-    pub fn finding(&self, observer: &Observer, direction: Direction) -> Result<Finding> {
-        let bracket = self.bracket(observer, direction);
-        let ends = self.ends(observer, direction);
+    pub fn finding(&self, scheduler_set: &SchedulerSet, direction: Direction) -> Result<Finding> {
+        let bracket = self.bracket(scheduler_set, direction);
+        let ends = self.ends(scheduler_set, direction);
         let mut methods: Vec<_> = ends.map(|entry| entry.origin.engine.method()).collect();
         methods.dedup();
         if direction.prefers(bracket.worst(direction), bracket.best(direction)) {
@@ -176,10 +181,10 @@ impl BestBounds {
             .help("this is a fault in sabound; please report it with the model and the command"));
         }
         let witness = match self.scope {
-            Scope::Classes { .. } => self.best(observer, direction, End::Inner),
+            Scope::Classes { .. } => self.best(scheduler_set, direction, End::Inner),
             Scope::OneValue => None,
         };
-        let limit = match self.limit(observer, direction) {
+        let limit = match self.limit(scheduler_set, direction) {
             _ if bracket.is_exact() => None,
             // The worker's own ends are close, but one of them is not for this class.
             Some(Limit::Rounding) if bracket.width() > 1e-6 * bracket.upper() + 1e-12 => {
@@ -197,13 +202,13 @@ impl BestBounds {
     }
 
     /// What limits the workers behind the ends. If they work for other classes, it is what those see.
-    fn limit(&self, observer: &Observer, direction: Direction) -> Option<Limit> {
+    fn limit(&self, scheduler_set: &SchedulerSet, direction: Direction) -> Option<Limit> {
         let is_own = |report: &&Report| {
-            self.is_bounded_by(observer, &report.observer)
-                && self.is_bounded_by(&report.observer, observer)
+            self.is_bounded_by(scheduler_set, &report.scheduler_set)
+                && self.is_bounded_by(&report.scheduler_set, scheduler_set)
         };
         let is_behind_an_end = |report: &&Report| {
-            let mut ends = self.ends(observer, direction);
+            let mut ends = self.ends(scheduler_set, direction);
             ends.any(|entry| entry.origin == report.origin)
         };
         let own = || self.reports.iter().rev().filter(is_own);
@@ -245,6 +250,6 @@ impl Entry {
     fn is_of_kind(&self, other: &Self) -> bool {
         self.direction == other.direction
             && self.end == other.end
-            && self.observer == other.observer
+            && self.scheduler_set == other.scheduler_set
     }
 }

@@ -15,7 +15,7 @@ pub(crate) fn curve(
     times: &[Rational],
     settings: &Settings,
 ) -> Result<Vec<ClassBounds>> {
-    let targets = [settings.observer(class)];
+    let targets = [settings.scheduler_set(class)];
     let job = |index: usize| Job {
         deadline: Some(Deadline {
             time: times[index].clone(),

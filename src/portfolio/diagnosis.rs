@@ -122,14 +122,15 @@ impl Stage<'_> {
                 Distribution::Exponential { .. }
             )
         };
-        let facts = self.facts.if_small().ok();
+        let analysis = self.analysis.if_small().ok();
         let aged_at = |at: LocationId| {
             let guards = graph.edges(at).iter().flat_map(|edge| graph.guard(edge));
-            let mut running: Vec<ClockId> = match facts {
-                Some(facts) => {
-                    let matters =
-                        |&clock: &ClockId| facts.is_read(at, clock) && !facts.is_expired(at, clock);
-                    facts.clock_ids().filter(matters).collect()
+            let mut running: Vec<ClockId> = match analysis {
+                Some(analysis) => {
+                    let matters = |&clock: &ClockId| {
+                        analysis.is_read(at, clock) && !analysis.is_expired(at, clock)
+                    };
+                    analysis.clock_ids().filter(matters).collect()
                 }
                 None => guards.copied().collect(),
             };

@@ -9,7 +9,7 @@ use super::selection::Stage;
 use super::{End, Settings};
 use crate::bracket::Direction;
 use crate::budget::Halt;
-use crate::engine::{Exported, LazyFacts, Question};
+use crate::engine::{Exported, LazyAnalysis, Question};
 use crate::error::{Error, Result};
 use crate::mdp::RewardedMdp;
 use crate::model::{Location, Reward, TimeSpent};
@@ -35,7 +35,7 @@ pub(crate) fn finite_model(
     settings: &Settings,
 ) -> Result<FiniteModel> {
     model.admit_class(class)?;
-    let targets = [settings.observer(class)];
+    let targets = [settings.scheduler_set(class)];
     let job = Job::new(model, settings, &targets, None);
     build(&job, end, direction).map_err(|halt| match halt {
         Halt::Invalid(error) => error,
@@ -48,12 +48,12 @@ fn build(job: &Job, end: End, direction: Direction) -> Result<FiniteModel, Halt>
     let automaton = &*job.model.automaton;
     let budget = &job.settings.budget;
     let graph = job.model.explore(usize::MAX, budget)?;
-    let facts = LazyFacts::new(automaton, &graph);
+    let analysis = LazyAnalysis::new(automaton, &graph);
     let stage = Stage {
         job,
         model: job.model,
         graph: &graph,
-        facts: &facts,
+        analysis: &analysis,
         engines: &Vec::from_iter(job.engines()),
         may_grow: false,
     };
@@ -113,9 +113,11 @@ impl<'a> Request<'a> {
                     error = Error::new("a finite MDP needs `--factor`").help(way_out);
                     continue;
                 }
-                Ok(()) => engine
-                    .get()
-                    .finite_mdp(question, stage.facts, end, direction, budget)?,
+                Ok(()) => {
+                    engine
+                        .get()
+                        .finite_mdp(question, stage.analysis, end, direction, budget)?
+                }
                 Err(_) => Exported::NotOffered,
             };
             match exported {

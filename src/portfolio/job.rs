@@ -11,7 +11,7 @@ use super::sharing::Portfolio;
 use crate::bracket::{Bracket, Direction};
 use crate::budget::{Budget, Exhausted, Halt};
 use crate::engine::EngineId;
-use crate::engine::{Discretisation, LazyFacts, Subject};
+use crate::engine::{Discretisation, LazyAnalysis, Subject};
 use crate::error::{Error, Result};
 use crate::mdp::solve::Precision;
 use crate::model::LocationGraph;
@@ -19,7 +19,7 @@ use crate::numeric::Rational;
 use crate::property::{Deadline, Measure, Model};
 use crate::reduction::{in_phases, without_needless_choices};
 use crate::scheduler::Policy;
-use crate::scheduler::class::{Observer, SchedulerClass, View};
+use crate::scheduler::class::{SchedulerClass, SchedulerSet, View};
 
 /// The locations explored at first, divided by the square of the number of clocks.
 const FIRST_LOCATIONS: usize = 1 << 23;
@@ -38,7 +38,7 @@ pub(super) struct Job<'a> {
     pub model: &'a Model,
     pub settings: &'a Settings,
     /// The classes asked for, or the class of the one scheduler.
-    pub targets: &'a [Observer],
+    pub targets: &'a [SchedulerSet],
     pub policy: Option<&'a Policy>,
     pub objective: Objective<'a>,
     /// The extremes of the measure that are wanted.
@@ -74,7 +74,7 @@ impl<'a> Job<'a> {
     pub fn new(
         model: &'a Model,
         settings: &'a Settings,
-        targets: &'a [Observer],
+        targets: &'a [SchedulerSet],
         policy: Option<&'a Policy>,
     ) -> Self {
         let objective = Objective {
@@ -103,8 +103,9 @@ impl<'a> Job<'a> {
         }
     }
 
-    pub fn subject<'s>(&'s self, observer: &'s Observer) -> Subject<'s> {
-        self.policy.map_or(Subject::Class(observer), Subject::One)
+    pub fn subject<'s>(&'s self, scheduler_set: &'s SchedulerSet) -> Subject<'s> {
+        self.policy
+            .map_or(Subject::Class(scheduler_set), Subject::One)
     }
 
     /// The engines that the user allows.
@@ -223,22 +224,22 @@ impl<'a> Job<'a> {
             };
             may_grow &= !graph.is_complete();
             let classes = relatives(self, &outcome.best);
-            let any_class = [self.settings.observer(SchedulerClass::NON_PROPHETIC)];
+            let any_class = [self.settings.scheduler_set(SchedulerClass::NON_PROPHETIC)];
             let stage = Stage {
                 job: self,
                 model,
                 graph: &graph,
-                facts: &LazyFacts::new(&*model.automaton, &graph),
+                analysis: &LazyAnalysis::new(&*model.automaton, &graph),
                 engines,
                 may_grow,
             };
             outcome.note_graph(&stage);
-            let observers = match outcome.best.scope {
+            let scheduler_sets = match outcome.best.scope {
                 _ if self.policy.is_some() => self.targets,
                 Scope::OneValue => &any_class,
                 Scope::Classes { .. } => &classes,
             };
-            stage.solve(observers, outcome)?;
+            stage.solve(scheduler_sets, outcome)?;
             if outcome.exhausted.is_some() || self.is_answered(&outcome.best) {
                 return Ok(());
             }
@@ -255,10 +256,10 @@ impl<'a> Job<'a> {
             && self.policy.is_none()
             && std::ptr::eq(stage.model, self.model)
             && self.settings.precision != Precision::Exact;
-        let Some(facts) = may_help.then(|| stage.facts.if_small().ok()).flatten() else {
+        let Some(analysis) = may_help.then(|| stage.analysis.if_small().ok()).flatten() else {
             return Ok(());
         };
-        let phased = match in_phases(self.model, facts, self.budget(outcome)) {
+        let phased = match in_phases(self.model, analysis, self.budget(outcome)) {
             Ok(Some(phased)) => phased,
             Err(Halt::Invalid(error)) => return Err(error),
             Ok(None) | Err(Halt::Exhausted(_)) => return Ok(()),
@@ -297,7 +298,7 @@ impl<'a> Job<'a> {
     }
 
     /// For each direction that is wanted.
-    pub fn brackets(&self, best: &BestBounds, target: &Observer) -> Vec<Bracket> {
+    pub fn brackets(&self, best: &BestBounds, target: &SchedulerSet) -> Vec<Bracket> {
         let directions = self.directions.iter();
         directions.map(|&side| best.bracket(target, side)).collect()
     }
@@ -334,7 +335,7 @@ impl<'a> Job<'a> {
 
 /// One extreme of one class that was asked for, with its best bracket so far.
 pub(super) struct Extreme<'a> {
-    pub target: &'a Observer,
+    pub target: &'a SchedulerSet,
     pub direction: Direction,
     pub bracket: Bracket,
 }
@@ -353,12 +354,12 @@ impl Outcome {
 
 impl<'a> Stage<'a> {
     /// Runs the engines, and again with a sharper aim while that is all that keeps the answer open.
-    fn solve(&'a self, observers: &'a [Observer], outcome: &mut Outcome) -> Result<()> {
+    fn solve(&'a self, scheduler_sets: &'a [SchedulerSet], outcome: &mut Outcome) -> Result<()> {
         let job = self.job;
         let mut precision = job.objective.first_precision();
         let mut most_work = u64::MAX;
         let refusals = loop {
-            let mut portfolio = Portfolio::new(self, observers, precision, outcome);
+            let mut portfolio = Portfolio::new(self, scheduler_sets, precision, outcome);
             portfolio.run(outcome, most_work)?;
             let unsettled = job.unsettled(&outcome.best);
             let mut narrow = unsettled

@@ -66,7 +66,7 @@ pub(crate) fn curve(
 
 /// Gives the automaton to the engines as it is.
 fn bound_whole(model: &Model, class: SchedulerClass, settings: &Settings) -> Result<ClassBounds> {
-    let targets = [settings.observer(class)];
+    let targets = [settings.scheduler_set(class)];
     let job = Job::new(model, settings, &targets, None);
     job.class_bounds(&job.run()?, &targets[0])
 }
@@ -88,7 +88,7 @@ pub(crate) fn classes(model: &Model, settings: &Settings) -> Result<Vec<ClassBou
         return Ok(all.into_iter().map(of_class).collect());
     }
     let targets: Vec<_> = SchedulerClass::all()
-        .map(|class| settings.observer(class))
+        .map(|class| settings.scheduler_set(class))
         .collect();
     let job = Job::new(model, settings, &targets, None);
     let outcome = job.run()?;
@@ -105,7 +105,7 @@ pub(crate) fn eval(model: &Model, policy: &Policy, settings: &Settings) -> Resul
         wants_witness: false,
         ..settings.clone()
     };
-    let targets = [policy.observer().clone()];
+    let targets = [policy.scheduler_set().clone()];
     let job = Job::new(model, &settings, &targets, Some(policy));
     job.scheduler_value(&job.run()?)
 }

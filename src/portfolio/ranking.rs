@@ -11,7 +11,7 @@ use super::worker::{Phase, Worker};
 use crate::bracket::{Bracket, Direction};
 use crate::engine::Convergence;
 use crate::numeric::Extended;
-use crate::scheduler::class::Observer;
+use crate::scheduler::class::SchedulerSet;
 
 /// The handicap of a worker that is behind an end, or has shown as little as the favourite so far.
 const RIVAL: u64 = 4;
@@ -45,16 +45,16 @@ impl Portfolio<'_> {
             .flat_map(|extreme| best.ends(extreme.target, extreme.direction));
         let leaders: Vec<Origin> = ends.map(|entry| entry.origin).collect();
         let mut turns = Vec::new();
-        for observer in self.observers {
-            let mut team = self.active_workers(observer).peekable();
+        for scheduler_set in self.scheduler_sets {
+            let mut team = self.active_workers(scheduler_set).peekable();
             if team.peek().is_none() {
                 continue;
             }
-            let directions = self.helpful_directions(observer, &open, best);
+            let directions = self.helpful_directions(scheduler_set, &open, best);
             if directions.is_empty() {
                 continue;
             }
-            let favourite = self.favourite(observer, &directions);
+            let favourite = self.favourite(scheduler_set, &directions);
             for (index, worker) in team {
                 let handicap = handicap(worker, favourite, &leaders);
                 let turn = Turn {
@@ -70,9 +70,12 @@ impl Portfolio<'_> {
         turns.into_iter().map(|(_, turn)| turn).collect()
     }
 
-    fn active_workers(&self, observer: &Observer) -> impl Iterator<Item = (usize, &Worker<'_>)> {
+    fn active_workers(
+        &self,
+        scheduler_set: &SchedulerSet,
+    ) -> impl Iterator<Item = (usize, &Worker<'_>)> {
         let is_active = move |(_, worker): &(usize, &Worker)| {
-            worker.observer == observer && !matches!(worker.phase, Phase::Done)
+            worker.scheduler_set == scheduler_set && !matches!(worker.phase, Phase::Done)
         };
         self.workers.iter().enumerate().filter(is_active)
     }
@@ -80,16 +83,16 @@ impl Portfolio<'_> {
     /// The directions in which the value of this class could still narrow an open bracket.
     fn helpful_directions(
         &self,
-        observer: &Observer,
+        scheduler_set: &SchedulerSet,
         open: &[Extreme],
         best: &BestBounds,
     ) -> Vec<Direction> {
         let job = self.stage.job;
         let helps = |&direction: &Direction| {
-            let own = best.bracket(observer, direction);
+            let own = best.bracket(scheduler_set, direction);
             let mut wanted = open.iter().filter(|extreme| extreme.direction == direction);
             !own.meets(self.precision)
-                && wanted.any(|extreme| may_lend(best, observer, &own, extreme))
+                && wanted.any(|extreme| may_lend(best, scheduler_set, &own, extreme))
         };
         let mut directions: Vec<_> = job.directions.iter().copied().filter(helps).collect();
         // Where nothing is chosen, the bracket of one extreme is that of the other.
@@ -100,8 +103,12 @@ impl Portfolio<'_> {
     }
 
     /// Of the workers for a class that was asked for, the one that promises to finish first.
-    fn favourite(&self, observer: &Observer, directions: &[Direction]) -> Option<&Worker<'_>> {
-        let team = self.active_workers(observer).map(|(_, worker)| worker);
+    fn favourite(
+        &self,
+        scheduler_set: &SchedulerSet,
+        directions: &[Direction],
+    ) -> Option<&Worker<'_>> {
+        let team = self.active_workers(scheduler_set).map(|(_, worker)| worker);
         let started = team.filter(|worker| worker.is_asked && worker.convergence.is_some());
         let prospects = started.map(|worker| (worker.prospect(directions, self.precision), worker));
         prospects
@@ -169,7 +176,7 @@ fn handicap(worker: &Worker, favourite: Option<&Worker>, leaders: &[Origin]) -> 
 }
 
 /// Whether the true value of one class could still narrow the bracket of a target by more than a sliver.
-fn may_lend(best: &BestBounds, lender: &Observer, own: &Bracket, wanted: &Extreme) -> bool {
+fn may_lend(best: &BestBounds, lender: &SchedulerSet, own: &Bracket, wanted: &Extreme) -> bool {
     let Extreme {
         target,
         direction,

@@ -9,7 +9,7 @@ use crate::error::Error;
 use crate::mdp::solve::{Precision, Solver};
 use crate::numeric::Rational;
 use crate::property::Deadline;
-use crate::scheduler::class::{Observer, SchedulerClass, View};
+use crate::scheduler::class::{SchedulerClass, SchedulerSet, View};
 
 pub(crate) type Interim = Arc<dyn Fn(SchedulerClass, Direction, Finding) + Send + Sync>;
 
@@ -39,9 +39,9 @@ pub(crate) struct Settings {
 
 impl Settings {
     /// The class in the view that is asked for.
-    pub(super) fn observer(&self, class: SchedulerClass) -> Observer {
+    pub(super) fn scheduler_set(&self, class: SchedulerClass) -> SchedulerSet {
         let view = self.view.clone();
-        Observer { class, view }
+        SchedulerSet { class, view }
     }
 }
 

@@ -12,7 +12,7 @@ use crate::engine::EngineId;
 use crate::engine::{Attempt, Convergence, EarlierEnds, Limit};
 use crate::error::Result;
 use crate::mdp::solve::Precision;
-use crate::scheduler::class::Observer;
+use crate::scheduler::class::SchedulerSet;
 
 /// The work in nanoseconds after which a first turn should pause. Later ones may double a worker's work.
 const FIRST_ALLOWANCE: u64 = 20_000_000;
@@ -37,7 +37,7 @@ pub(super) struct Refusal {
 /// The workers on one stage, all of which aim at one precision.
 pub(super) struct Portfolio<'a> {
     pub stage: &'a Stage<'a>,
-    pub observers: &'a [Observer],
+    pub scheduler_sets: &'a [SchedulerSet],
     pub precision: Precision,
     pub workers: Vec<Worker<'a>>,
     /// What the workers with the smallest share have done together.
@@ -52,7 +52,7 @@ pub(super) struct Portfolio<'a> {
 impl<'a> Portfolio<'a> {
     pub fn new(
         stage: &'a Stage<'a>,
-        observers: &'a [Observer],
+        scheduler_sets: &'a [SchedulerSet],
         precision: Precision,
         outcome: &mut Outcome,
     ) -> Self {
@@ -64,16 +64,17 @@ impl<'a> Portfolio<'a> {
                 refusals.push(Refusal { engine, reason });
                 continue;
             }
-            for observer in observers {
-                let is_same =
-                    |target: &Observer| target.contains(observer) && observer.contains(target);
+            for scheduler_set in scheduler_sets {
+                let is_same = |target: &SchedulerSet| {
+                    target.contains(scheduler_set) && scheduler_set.contains(target)
+                };
                 let is_asked = is_one_value || stage.job.targets.iter().any(is_same);
                 let origin = Origin {
                     worker: outcome.workers,
                     engine,
                 };
                 workers.push(Worker::new(
-                    observer,
+                    scheduler_set,
                     origin,
                     is_asked,
                     outcome.best.blank(),
@@ -83,7 +84,7 @@ impl<'a> Portfolio<'a> {
         }
         Self {
             stage,
-            observers,
+            scheduler_sets,
             precision,
             workers,
             minor_work: 0,
@@ -146,7 +147,7 @@ impl<'a> Portfolio<'a> {
         let worker = &self.workers[turn.worker];
         if !worker.origin.engine.profile().finds_timelocks && !self.has_checked_for_timelock {
             self.has_checked_for_timelock = true;
-            if let Err(halt) = self.stage.check_for_timelock(worker.observer, &budget) {
+            if let Err(halt) = self.stage.check_for_timelock(worker.scheduler_set, &budget) {
                 return self.settle(turn, Err(halt), &budget, outcome);
             }
         }
@@ -182,13 +183,15 @@ impl<'a> Portfolio<'a> {
 
     fn start(&mut self, index: usize) -> Phase<'a> {
         let Worker {
-            observer, origin, ..
+            scheduler_set,
+            origin,
+            ..
         } = self.workers[index];
         let engine = origin.engine;
         if self.is_needless(&self.workers[index]) {
             return Phase::Done;
         }
-        let started = self.stage.start(engine, observer, self.precision);
+        let started = self.stage.start(engine, scheduler_set, self.precision);
         started.map(Phase::Running).unwrap_or_else(|reason| {
             self.refusals.push(Refusal { engine, reason });
             Phase::Done
@@ -201,11 +204,11 @@ impl<'a> Portfolio<'a> {
         let is_covered = |other: &Worker| {
             let covers = other
                 .refinement()
-                .is_some_and(|other| other.covers(worker.observer));
+                .is_some_and(|other| other.covers(worker.scheduler_set));
             covers && other.origin.engine == engine && (other.is_asked || !worker.is_asked)
         };
         let is_exact_elsewhere = |other: &Worker| {
-            other.observer == worker.observer
+            other.scheduler_set == worker.scheduler_set
                 && other.convergence == Some(Convergence::Direct)
                 && other.origin.engine.profile().can_be_exact
         };
@@ -235,10 +238,10 @@ impl<'a> Portfolio<'a> {
         if !is_exact_table || self.workers[turn.worker].as_send().is_none() {
             return None;
         }
-        let observer = self.workers[turn.worker].observer;
+        let scheduler_set = self.workers[turn.worker].scheduler_set;
         waiting.iter().find(|other| {
             let worker = &mut self.workers[other.worker];
-            !other.is_minor && worker.observer != observer && worker.as_send().is_some()
+            !other.is_minor && worker.scheduler_set != scheduler_set && worker.as_send().is_some()
         })
     }
 
@@ -293,10 +296,11 @@ impl<'a> Portfolio<'a> {
         if job.policy.is_some() {
             attempt.inner.clear();
         }
-        self.stage.translate(&mut attempt, worker.observer, budget);
+        self.stage
+            .translate(&mut attempt, worker.scheduler_set, budget);
         outcome
             .best
-            .record(&attempt, worker.origin, worker.observer);
+            .record(&attempt, worker.origin, worker.scheduler_set);
         outcome.work = outcome.work.saturating_add(attempt.work);
         let exact_allowance = match budget.time_left() {
             _ if job.targets.len() > 1 => EXACT_ALLOWANCE_IN_A_TABLE,
@@ -320,8 +324,9 @@ impl<'a> Portfolio<'a> {
         {
             attempt.inner = inner;
             attempt.outer = outer;
-            self.stage.translate(&mut attempt, worker.observer, budget);
-            outcome.earlier[index].record(&attempt, worker.origin, worker.observer);
+            self.stage
+                .translate(&mut attempt, worker.scheduler_set, budget);
+            outcome.earlier[index].record(&attempt, worker.origin, worker.scheduler_set);
             outcome.serves_earlier_times = true;
         }
     }

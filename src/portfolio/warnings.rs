@@ -10,7 +10,7 @@ use crate::model::law::Law;
 use crate::model::{LocationGraph, Verdict};
 use crate::numeric::{Rational, common_measure};
 use crate::property::{Measure, Model};
-use crate::scheduler::class::{Observer, SchedulerClass};
+use crate::scheduler::class::{SchedulerClass, SchedulerSet};
 
 /// The least factor at which all deterministic and discrete delays are whole numbers of cells, if there are any.
 pub(crate) fn factor_for_fixed_delays(model: &Model) -> Option<Rational> {
@@ -69,7 +69,7 @@ impl Job<'_> {
         let has_no_path = graph.ids().all(|at| graph.verdict(at) != Verdict::Goal);
         let highest = best
             .bracket(
-                &Observer::true_view(SchedulerClass::NON_PROPHETIC),
+                &SchedulerSet::true_view(SchedulerClass::NON_PROPHETIC),
                 Direction::Max,
             )
             .upper();

@@ -9,9 +9,9 @@ use std::time::Duration;
 use super::job::Job;
 use crate::budget::{Budget, Halt};
 use crate::engine::EngineId;
-use crate::engine::{LazyFacts, Question, Subject};
+use crate::engine::{LazyAnalysis, Question, Subject};
 use crate::model::LocationGraph;
-use crate::scheduler::class::Observer;
+use crate::scheduler::class::SchedulerSet;
 use crate::scheduler::{Policy, Scheduler};
 
 /// A witness is polished once the budget may be used up, so that step has limits of its own.
@@ -20,9 +20,9 @@ const MOST_TIME: Duration = Duration::from_secs(5);
 
 impl Job<'_> {
     /// A complete scheduler of the class that was asked for. Without one from an engine, any will do.
-    pub fn witness(&self, found: Option<&Scheduler>, target: &Observer) -> Scheduler {
+    pub fn witness(&self, found: Option<&Scheduler>, target: &SchedulerSet) -> Scheduler {
         let mut witness = found.cloned().unwrap_or_else(Scheduler::random);
-        witness.observer = target.clone();
+        witness.scheduler_set = target.clone();
         if found.is_some_and(|found| !found.rules.is_empty()) {
             witness = self.polished(&witness);
         }
@@ -37,11 +37,11 @@ impl Job<'_> {
         let Some(graph) = graph.filter(LocationGraph::is_complete) else {
             return table.simplified(automaton);
         };
-        let lazy = LazyFacts::new(automaton, &graph);
-        let Ok(facts) = lazy.if_small() else {
+        let lazy = LazyAnalysis::new(automaton, &graph);
+        let Ok(analysis) = lazy.if_small() else {
             return table.simplified(automaton);
         };
-        let short = table.readable(automaton, facts);
+        let short = table.readable(automaton, analysis);
         if self.stops_time(&short, &graph, &lazy, &budget) {
             table.clone()
         } else {
@@ -54,10 +54,10 @@ impl Job<'_> {
         &self,
         scheduler: &Scheduler,
         graph: &LocationGraph,
-        facts: &LazyFacts,
+        analysis: &LazyAnalysis,
         budget: &Budget,
     ) -> bool {
-        let Ok(known) = facts.if_small() else {
+        let Ok(known) = analysis.if_small() else {
             return false;
         };
         if !graph
@@ -84,8 +84,8 @@ impl Job<'_> {
             discretisation: None,
             wants_witness: false,
         };
-        let facts = LazyFacts::new(automaton, graph);
-        let check = |engine: EngineId| engine.get().check_for_timelock(question, &facts, budget);
+        let analysis = LazyAnalysis::new(automaton, graph);
+        let check = |engine: EngineId| engine.get().check_for_timelock(question, &analysis, budget);
         EngineId::all().any(|engine| matches!(check(engine), Err(Halt::Invalid(_))))
     }
 }

@@ -5,7 +5,7 @@ use super::selection::NEARLY_EXACT;
 use crate::bracket::{Bracket, Direction};
 use crate::engine::{Attempt, Convergence, Limit, Refinement};
 use crate::mdp::solve::Precision;
-use crate::scheduler::class::Observer;
+use crate::scheduler::class::SchedulerSet;
 
 /// A worker has stalled if this many times the work narrowed its own bracket by less than a share.
 const WINDOW: u64 = 8;
@@ -44,7 +44,7 @@ struct Milestone {
 }
 
 pub(super) struct Worker<'a> {
-    pub observer: &'a Observer,
+    pub scheduler_set: &'a SchedulerSet,
     pub origin: Origin,
     pub phase: Phase<'a>,
     /// Whether the class is one that was asked for, or only stronger or weaker than one.
@@ -60,9 +60,14 @@ pub(super) struct Worker<'a> {
 }
 
 impl<'a> Worker<'a> {
-    pub fn new(observer: &'a Observer, origin: Origin, is_asked: bool, own: BestBounds) -> Self {
+    pub fn new(
+        scheduler_set: &'a SchedulerSet,
+        origin: Origin,
+        is_asked: bool,
+        own: BestBounds,
+    ) -> Self {
         Self {
-            observer,
+            scheduler_set,
             origin,
             phase: Phase::Waiting,
             is_asked,
@@ -90,7 +95,7 @@ impl<'a> Worker<'a> {
 
     /// These directions, each with the best bracket for the worker's class.
     pub fn open(&self, directions: &[Direction], best: &BestBounds) -> Vec<(Direction, Bracket)> {
-        let known = |&side| (side, best.bracket(self.observer, side));
+        let known = |&side| (side, best.bracket(self.scheduler_set, side));
         directions.iter().map(known).collect()
     }
 
@@ -130,7 +135,7 @@ impl<'a> Worker<'a> {
             precision
         };
         let shortfall = |&direction: &Direction| {
-            let own = self.own.bracket(self.observer, direction);
+            let own = self.own.bracket(self.scheduler_set, direction);
             let upper = own.upper().min(1e3 * own.lower().max(1.0));
             own.width().min(upper) / precision.allowed_width(upper).max(1e-300)
         };
@@ -193,10 +198,11 @@ impl<'a> Worker<'a> {
         if attempt.inner.is_empty() && attempt.outer.is_empty() {
             return;
         }
-        self.own.record(attempt, self.origin, self.observer);
+        self.own.record(attempt, self.origin, self.scheduler_set);
         let now = Milestone {
             work: self.work,
-            spreads: Direction::BOTH.map(|side| self.own.bracket(self.observer, side).spread()),
+            spreads: Direction::BOTH
+                .map(|side| self.own.bracket(self.scheduler_set, side).spread()),
         };
         let is_past_hope = precision == Precision::Exact
             && matches!(attempt.limit, Limit::Grid | Limit::Information)

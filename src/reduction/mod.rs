@@ -11,7 +11,7 @@ use crate::budget::{Budget, Halt};
 use crate::model::LocationGraph;
 use crate::property::Model;
 use crate::scheduler::building::situation::rule;
-use crate::scheduler::class::{Future, Observer};
+use crate::scheduler::class::{Future, SchedulerSet};
 use crate::scheduler::{Condition, Policy, Scheduler};
 
 /// The graph with one edge in each location whose zero-time steps all end alike. It has the same values
@@ -19,12 +19,12 @@ use crate::scheduler::{Condition, Policy, Scheduler};
 pub(crate) fn without_needless_choices(
     model: &Model,
     graph: LocationGraph,
-    targets: &[Observer],
+    targets: &[SchedulerSet],
     policy: Option<&Policy>,
     budget: &Budget,
 ) -> Result<LocationGraph, Halt> {
     let compares_halfway =
-        |target: &Observer| target.class.history && target.class.future == Future::Order;
+        |target: &SchedulerSet| target.class.history && target.class.future == Future::Order;
     let way_matters = match policy {
         Some(policy) => policy.has_memory(),
         None => targets.iter().any(compares_halfway),

@@ -13,8 +13,8 @@ use crate::budget::{Budget, Halt};
 use crate::error::{Error, Place, Result};
 use crate::graph::interner::Numbering;
 use crate::model::{
-    Automaton, Branches, Clock, ClockId, Distribution, Edge, Edges, Facts, GraphEdge, Label,
-    Location, LocationId, Reward, Until, Verdict,
+    Automaton, Branches, Clock, ClockId, Distribution, Edge, Edges, GraphEdge, Label, Location,
+    LocationId, Reward, StaticAnalysis, Until, Verdict,
 };
 use crate::numeric::Weight;
 use crate::property::{Model, Rewards};
@@ -56,19 +56,19 @@ struct Phased {
     reward_rates: Vec<Weight>,
 }
 
-/// The model in phases, unless it has no such clock or would grow too much. The graph of the facts is complete.
+/// The model in phases, unless it has no such clock or would grow too much. The graph of the analysis is complete.
 pub(crate) fn in_phases(
     model: &Model,
-    facts: &Facts,
+    analysis: &StaticAnalysis,
     budget: &Budget,
 ) -> Result<Option<Model>, Halt> {
-    let (graph, automaton) = (facts.graph, &*model.automaton);
+    let (graph, automaton) = (analysis.graph, &*model.automaton);
     let (clocks, phased) = exponential_clocks(automaton.clocks());
     if phased.is_empty() {
         return Ok(None);
     }
     let mut expansion = Expansion {
-        facts,
+        analysis,
         rewards: Rewards::of(&model.property, automaton, graph, budget)?,
         keys: Numbering::default(),
         phased,
@@ -142,7 +142,7 @@ fn exponential_clocks(original: &[Clock]) -> (Vec<Clock>, Vec<(ClockId, Phases)>
 }
 
 struct Expansion<'a> {
-    facts: &'a Facts<'a>,
+    analysis: &'a StaticAnalysis<'a>,
     rewards: Option<Rewards>,
     phased: Vec<(ClockId, Phases)>,
     keys: Numbering<Key>,
@@ -155,7 +155,7 @@ impl Expansion<'_> {
 
     /// `None` if an edge gets too many outcomes.
     fn moves(&mut self, key: &Key) -> Option<Vec<Move>> {
-        let (at, graph) = (key.0, self.facts.graph);
+        let (at, graph) = (key.0, self.analysis.graph);
         let mut moves = Vec::new();
         for edge in graph.edges(at) {
             if let Some(guard) = self.guard(graph.guard(edge), &key.1) {
@@ -171,7 +171,7 @@ impl Expansion<'_> {
             let (clock, Phases::Stages(_)) = self.phased[index] else {
                 continue;
             };
-            if key.1[index] > 0 && self.facts.time_may_pass(at) {
+            if key.1[index] > 0 && self.analysis.time_may_pass(at) {
                 let mut next = key.clone();
                 next.1[index] -= 1;
                 let outcome = Outcome {
@@ -207,7 +207,7 @@ impl Expansion<'_> {
     }
 
     fn outcomes(&mut self, edge: &GraphEdge, phases: &[u32]) -> Option<Vec<Outcome>> {
-        let graph = self.facts.graph;
+        let graph = self.analysis.graph;
         let mut outcomes = Vec::new();
         for (number, branch) in graph.numbered_branches(edge) {
             let plain = Outcome {
@@ -221,7 +221,7 @@ impl Expansion<'_> {
             };
             let mut ways = vec![(plain, phases.to_vec())];
             for (index, (clock, kind)) in self.phased.iter().enumerate() {
-                let is_read = self.facts.is_read(branch.target, *clock);
+                let is_read = self.analysis.is_read(branch.target, *clock);
                 if !is_read || graph.restarts(branch).contains(clock) {
                     ways = ways
                         .into_iter()

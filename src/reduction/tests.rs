@@ -1,5 +1,5 @@
 use super::*;
-use crate::model::{Distribution, Facts};
+use crate::model::{Distribution, StaticAnalysis};
 use crate::parse::parse_scheduler;
 use crate::parse::testing::read;
 
@@ -13,7 +13,7 @@ fn model(edges: &str) -> Model {
 fn reduced(model: &Model, class: &str) -> LocationGraph {
     let budget = Budget::unlimited();
     let graph = model.explore(usize::MAX, &budget).unwrap();
-    let targets = [Observer::true_view(class.parse().unwrap())];
+    let targets = [SchedulerSet::true_view(class.parse().unwrap())];
     without_needless_choices(model, graph, &targets, None, &budget).unwrap()
 }
 
@@ -76,8 +76,8 @@ fn phases_keep_the_value_with_exponential_clocks_only() {
     let model = read(text);
     let budget = Budget::unlimited();
     let graph = model.explore(usize::MAX, &budget).unwrap();
-    let facts = Facts::new(model.automaton.clocks(), &graph);
-    let phased = in_phases(&model, &facts, &budget).unwrap().unwrap();
+    let analysis = StaticAnalysis::new(model.automaton.clocks(), &graph);
+    let phased = in_phases(&model, &analysis, &budget).unwrap().unwrap();
     for clock in phased.automaton.clocks() {
         assert!(matches!(
             clock.distribution,

@@ -107,12 +107,12 @@ impl SchedulerClass {
 
 /// A class in a view: a definite set of schedulers.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Observer {
+pub(crate) struct SchedulerSet {
     pub class: SchedulerClass,
     pub view: View,
 }
 
-impl Observer {
+impl SchedulerSet {
     pub fn true_view(class: SchedulerClass) -> Self {
         Self {
             class,
@@ -209,8 +209,8 @@ mod tests {
     use super::*;
     use crate::numeric::ratio;
 
-    fn observer(class: &str, factor: Option<i64>) -> Observer {
-        Observer {
+    fn scheduler_set(class: &str, factor: Option<i64>) -> SchedulerSet {
+        SchedulerSet {
             class: class.parse().unwrap(),
             view: factor.map_or(View::True, |n| View::Grid(ratio(n, 1))),
         }
@@ -246,7 +246,7 @@ mod tests {
     #[test]
     fn the_order_holds_what_the_semantics_grant_and_no_more() {
         let stronger =
-            |a, n, b, m, timed| observer(a, n).at_least_as_strong(&observer(b, m), timed);
+            |a, n, b, m, timed| scheduler_set(a, n).at_least_as_strong(&scheduler_set(b, m), timed);
         assert!(stronger("hist:l", None, "ml:l,v", None, true));
         assert!(!stronger("hist:l", Some(2), "ml:l,v", Some(2), false));
         assert!(stronger("ml:l,v,e", None, "ml:l,o", None, true));

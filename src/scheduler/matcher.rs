@@ -13,7 +13,7 @@ use std::ops::Range;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::Sight;
+use super::AbstractValuation;
 use super::formula::{Cuboid, Cut, EQUAL, Formula, GREATER, LESS, Literal, Tests};
 use super::probe::{Probe, Truth};
 
@@ -113,7 +113,7 @@ impl Matcher {
     /// Reports each rule that may be the first to match, and `None` if perhaps none does, some of them
     /// more than once. Only rules that are `usable` count.
     #[inline]
-    pub fn matches<S: Sight>(
+    pub fn matches<S: AbstractValuation>(
         &self,
         key: Key,
         probe: &mut Probe<S>,
@@ -182,7 +182,7 @@ struct Search<'a, U, R> {
 
 impl<U: FnMut(u32) -> bool, R: FnMut(Option<u32>)> Search<'_, U, R> {
     /// Searches the rules from `start` on, in the part of the region that the probe assumes.
-    fn from<S: Sight>(&mut self, mut start: u32, probe: &mut Probe<S>) {
+    fn from<S: AbstractValuation>(&mut self, mut start: u32, probe: &mut Probe<S>) {
         loop {
             let mut best = (u32::MAX, Truth::False);
             for index in 0..self.roots.len() {
@@ -215,7 +215,7 @@ impl<U: FnMut(u32) -> bool, R: FnMut(Option<u32>)> Search<'_, U, R> {
     }
 
     /// Lowers `best` to the first rule under the node, from `start` on, that may match.
-    fn descend<S: Sight>(
+    fn descend<S: AbstractValuation>(
         &mut self,
         node: u32,
         start: u32,

@@ -21,7 +21,9 @@ mod testing;
 mod tests;
 
 pub(crate) use file::{load_scheduler, parse_scheduler};
-pub(crate) use policy::{Decision, Enabled, Event, Memory, Policy, Reads, Sight, Signs};
+pub(crate) use policy::{
+    AbstractValuation, Decision, Enabled, Event, Memory, Policy, Reads, Signs,
+};
 pub(crate) use print::{FORMAT, Printer, label_list, quoted};
 pub(crate) use rows::Rows;
 pub(crate) use ruled::NO_RULE;

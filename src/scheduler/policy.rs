@@ -14,7 +14,7 @@ use super::{Comparison, Quantity, Scheduler};
 use crate::error::Result;
 use crate::model::{Automaton, ClockId, Label, Location};
 use crate::numeric::{Rational, Weight};
-use crate::scheduler::class::{Observer, SchedulerClass, View};
+use crate::scheduler::class::{SchedulerClass, SchedulerSet, View};
 
 /// The outcomes that a comparison may have. At least one is possible.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,7 +59,7 @@ impl From<Ordering> for Signs {
 }
 
 /// What is known of the clocks at one moment. Outcomes of probability 0 may be left out.
-pub(crate) trait Sight {
+pub(crate) trait AbstractValuation {
     /// How the sum of `comparison` may compare with its bound. `index` is its place in
     /// `Policy::comparisons`, so that a caller can prepare each one once.
     fn compare(&self, index: usize, comparison: &Comparison) -> Signs;
@@ -100,7 +100,7 @@ impl Decision {
 
 /// A scheduler, ready to run on one automaton.
 pub(crate) struct Policy {
-    observer: Observer,
+    scheduler_set: SchedulerSet,
     kind: Kind,
 }
 
@@ -111,16 +111,16 @@ enum Kind {
 
 impl Policy {
     pub fn from_rules(scheduler: &Scheduler, automaton: &dyn Automaton) -> Result<Self> {
-        if let (Some(id), View::Grid(factor)) = (scheduler.id, &scheduler.observer.view) {
+        if let (Some(id), View::Grid(factor)) = (scheduler.id, &scheduler.scheduler_set.view) {
             return Ok(Self::sampled(
                 id,
-                scheduler.observer.class,
+                scheduler.scheduler_set.class,
                 factor.clone(),
                 automaton,
             ));
         }
         Ok(Self {
-            observer: scheduler.observer.clone(),
+            scheduler_set: scheduler.scheduler_set.clone(),
             kind: Kind::Ruled(Box::new(Ruled::new(scheduler, automaton)?)),
         })
     }
@@ -132,12 +132,12 @@ impl Policy {
         factor: Rational,
         automaton: &dyn Automaton,
     ) -> Self {
-        let observer = Observer {
+        let scheduler_set = SchedulerSet {
             class,
             view: View::Grid(factor.clone()),
         };
         Self {
-            observer,
+            scheduler_set,
             kind: Kind::Sampled(Sampled {
                 id,
                 class,
@@ -147,8 +147,8 @@ impl Policy {
         }
     }
 
-    pub fn observer(&self) -> &Observer {
-        &self.observer
+    pub fn scheduler_set(&self) -> &SchedulerSet {
+        &self.scheduler_set
     }
 
     /// Every comparison in the rules, once, and scaled so that its first coefficient is 1. Their relations
@@ -160,7 +160,7 @@ impl Policy {
         }
     }
 
-    /// The factor, if this is a sampled scheduler: it reads `Sight::cell` of all that its class sees.
+    /// The factor, if this is a sampled scheduler: it reads `AbstractValuation::cell` of all that its class sees.
     pub fn sampling_factor(&self) -> Option<&Rational> {
         match &self.kind {
             Kind::Ruled(_) => None,
@@ -168,7 +168,7 @@ impl Policy {
         }
     }
 
-    /// What `choose` or `observe` may ask of a `Sight` in this location.
+    /// What `choose` or `observe` may ask of a `AbstractValuation` in this location.
     pub fn reads(&self, location: &Location) -> Reads {
         match &self.kind {
             Kind::Ruled(ruled) => ruled.reads(location),
@@ -202,8 +202,8 @@ impl Policy {
         }
     }
 
-    /// The memories that may follow a step. `location`, `enabled` and `sight` are those after it.
-    /// `None` means that the sight is too vague to list them.
+    /// The memories that may follow a step. `location`, `enabled` and `valuation` are those after it.
+    /// `None` means that the valuation is too vague to list them.
     #[inline]
     pub fn observe(
         &self,
@@ -212,14 +212,14 @@ impl Policy {
         event: Event,
         location: &Location,
         enabled: Enabled,
-        sight: &impl Sight,
+        valuation: &impl AbstractValuation,
     ) -> Option<SmallVec<[Memory; 2]>> {
         match &self.kind {
             Kind::Ruled(ruled) => {
-                Some(ruled.observe(automaton, memory, event, location, enabled, sight))
+                Some(ruled.observe(automaton, memory, event, location, enabled, valuation))
             }
             Kind::Sampled(sampled) => Some(smallvec![
-                sampled.observe(memory, event, location, enabled, sight)?
+                sampled.observe(memory, event, location, enabled, valuation)?
             ]),
         }
     }
@@ -233,14 +233,16 @@ impl Policy {
         memory: Memory,
         location: &Location,
         enabled: Enabled,
-        sight: &impl Sight,
+        valuation: &impl AbstractValuation,
     ) -> Result<SmallVec<[Decision; 2]>> {
         match &self.kind {
-            Kind::Ruled(ruled) => ruled.choose(automaton, memory, location, enabled, sight),
-            Kind::Sampled(sampled) => Ok(match sampled.choose(memory, location, enabled, sight) {
-                Some(edge) => smallvec![Decision::Edge(edge)],
-                None => Decision::every(enabled),
-            }),
+            Kind::Ruled(ruled) => ruled.choose(automaton, memory, location, enabled, valuation),
+            Kind::Sampled(sampled) => {
+                Ok(match sampled.choose(memory, location, enabled, valuation) {
+                    Some(edge) => smallvec![Decision::Edge(edge)],
+                    None => Decision::every(enabled),
+                })
+            }
         }
     }
 }

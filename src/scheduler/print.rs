@@ -77,8 +77,8 @@ impl Scheduler {
     /// The text of a scheduler file for `model`, which must be the model that this scheduler is for.
     pub fn to_text(&self, model: &Model) -> String {
         let printer = Printer(&*model.automaton);
-        let mut text = format!("format {FORMAT}\nclass {}\n", self.observer.class);
-        if let View::Grid(factor) = &self.observer.view {
+        let mut text = format!("format {FORMAT}\nclass {}\n", self.scheduler_set.class);
+        if let View::Grid(factor) = &self.scheduler_set.view {
             let _ = writeln!(text, "view grid {factor}");
         }
         if let Some(id) = self.id {

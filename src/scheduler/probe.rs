@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::formula::{ALL, EQUAL, Formula, GREATER, LESS, Literal, Outcomes, Query, Span, Tests};
-use super::{Enabled, Memory, Sight, Signs};
+use super::{AbstractValuation, Enabled, Memory, Signs};
 use crate::model::{Automaton, Location};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,14 +18,14 @@ pub(super) struct Probe<'a, S> {
     pub tests: &'a Tests,
     pub automaton: &'a dyn Automaton,
     pub location: &'a Location,
-    pub sight: &'a S,
+    pub valuation: &'a S,
     pub enabled: Enabled<'a>,
     pub memory: Memory,
     /// The part of the region that is being looked at.
     pub assumed: SmallVec<[Span; 8]>,
 }
 
-impl<S: Sight> Probe<'_, S> {
+impl<S: AbstractValuation> Probe<'_, S> {
     /// Not empty.
     #[inline]
     pub fn outcomes(&self, test: u32) -> Outcomes {
@@ -33,14 +33,14 @@ impl<S: Sight> Probe<'_, S> {
         let answer = |yes| if yes { GREATER } else { LESS };
         let seen = match test.query {
             Query::Compare(index) => self
-                .sight
+                .valuation
                 .compare(index as usize, &self.tests.comparisons[index as usize])
                 .outcomes(),
             Query::Variables(index) => {
                 let sum = &self.tests.variable_sums[index as usize];
                 Signs::from(sum.compare(self.automaton, self.location)).outcomes()
             }
-            Query::Order(a, b) => self.sight.order(a, b).outcomes(),
+            Query::Order(a, b) => self.valuation.order(a, b).outcomes(),
             Query::Enabled(label) => answer(self.enabled.contains(&label)),
             Query::Took(index) => answer(self.memory.took(index)),
         };

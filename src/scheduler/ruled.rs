@@ -11,8 +11,8 @@ use super::formula::{Formula, Query, Tests};
 use super::matcher::{Key, Matcher};
 use super::probe::Probe;
 use super::{
-    Decision, EdgeName, Enabled, Event, Memory, Quantity, Reads, Rule, Scheduler, Sight, Trigger,
-    edge_to,
+    AbstractValuation, Decision, EdgeName, Enabled, Event, Memory, Quantity, Reads, Rule,
+    Scheduler, Trigger, edge_to,
 };
 use super::{label_list, quoted};
 use crate::error::{Error, Place, Result};
@@ -149,7 +149,7 @@ impl Ruled {
         event: Event,
         location: &Location,
         enabled: Enabled,
-        sight: &impl Sight,
+        valuation: &impl AbstractValuation,
     ) -> SmallVec<[Memory; 2]> {
         let trigger = if let Event::Edge(label) = event {
             label.0
@@ -164,7 +164,7 @@ impl Ruled {
             tests: &self.tests,
             automaton,
             location,
-            sight,
+            valuation,
             enabled,
             memory,
             assumed: SmallVec::new(),
@@ -192,14 +192,14 @@ impl Ruled {
         memory: Memory,
         location: &Location,
         enabled: Enabled,
-        sight: &impl Sight,
+        valuation: &impl AbstractValuation,
     ) -> Result<SmallVec<[Decision; 2]>> {
         let decide = |rule: u32| self.actions[rule as usize].decide(automaton, location, enabled);
         let mut probe = Probe {
             tests: &self.tests,
             automaton,
             location,
-            sight,
+            valuation,
             enabled,
             memory,
             assumed: SmallVec::new(),

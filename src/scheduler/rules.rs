@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use crate::error::Place;
 use crate::model::{ClockId, Label, Location};
 use crate::numeric::{Rational, ratio};
-use crate::scheduler::class::{Observer, SchedulerClass, View};
+use crate::scheduler::class::{SchedulerClass, SchedulerSet, View};
 
 /// A real number that a scheduler may see.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -193,7 +193,7 @@ pub(crate) struct Update {
 #[derive(Clone, Debug)]
 pub struct Scheduler {
     /// A set of schedulers that holds this one.
-    pub(crate) observer: Observer,
+    pub(crate) scheduler_set: SchedulerSet,
     pub(crate) rules: Vec<Rule>,
     /// The memory starts at 0. After each step the first matching update changes it.
     pub(crate) updates: Vec<Update>,
@@ -203,9 +203,9 @@ pub struct Scheduler {
 
 impl Scheduler {
     /// Without a memory.
-    pub(crate) fn new(observer: Observer, rules: Vec<Rule>) -> Self {
+    pub(crate) fn new(scheduler_set: SchedulerSet, rules: Vec<Rule>) -> Self {
         Self {
-            observer,
+            scheduler_set,
             rules,
             updates: Vec::new(),
             id: None,
@@ -217,14 +217,14 @@ impl Scheduler {
         let view = View::Grid(factor);
         Self {
             id: Some(id),
-            ..Self::new(Observer { class, view }, Vec::new())
+            ..Self::new(SchedulerSet { class, view }, Vec::new())
         }
     }
 
     /// Picks among the enabled edges at random. Every class holds it, and it always lets time diverge.
     pub(crate) fn random() -> Self {
-        let observer = Observer::true_view(SchedulerClass::LOCATION_ONLY);
-        let mut scheduler = Self::new(observer, Vec::new());
+        let scheduler_set = SchedulerSet::true_view(SchedulerClass::LOCATION_ONLY);
+        let mut scheduler = Self::new(scheduler_set, Vec::new());
         scheduler.complete_at_random();
         scheduler
     }

@@ -16,7 +16,7 @@ use std::cmp::Ordering;
 
 use smallvec::SmallVec;
 
-use super::{Enabled, Event, Memory, Quantity, Reads, Rows, Sight};
+use super::{AbstractValuation, Enabled, Event, Memory, Quantity, Reads, Rows};
 use crate::model::{ClockId, Label, Location};
 use crate::numeric::Rational;
 use crate::scheduler::class::{Future, Past, SchedulerClass};
@@ -57,7 +57,7 @@ impl Sampled {
         reads
     }
 
-    /// `None` if the sight is too vague, here and below.
+    /// `None` if the valuation is too vague, here and below.
     #[inline(always)]
     pub fn observe(
         &self,
@@ -65,7 +65,7 @@ impl Sampled {
         event: Event,
         location: &Location,
         enabled: Enabled,
-        sight: &impl Sight,
+        valuation: &impl AbstractValuation,
     ) -> Option<Memory> {
         if !self.class.history {
             return Some(memory);
@@ -83,7 +83,7 @@ impl Sampled {
                     memory,
                     location,
                     enabled,
-                    sight,
+                    valuation,
                 },
             )?[0],
             0,
@@ -96,7 +96,7 @@ impl Sampled {
         memory: Memory,
         location: &Location,
         enabled: Enabled,
-        sight: &impl Sight,
+        valuation: &impl AbstractValuation,
     ) -> Option<usize> {
         self.choose_all(
             &mut Rows::<1>::new(),
@@ -104,7 +104,7 @@ impl Sampled {
                 memory,
                 location,
                 enabled,
-                sight,
+                valuation,
             },
         )?
         .next()
@@ -290,10 +290,10 @@ struct Lone<'a, S> {
     memory: Memory,
     location: &'a Location,
     enabled: Enabled<'a>,
-    sight: &'a S,
+    valuation: &'a S,
 }
 
-impl<S: Sight> Crowd for Lone<'_, S> {
+impl<S: AbstractValuation> Crowd for Lone<'_, S> {
     #[inline(always)]
     fn runs(&self) -> usize {
         1
@@ -328,14 +328,14 @@ impl<S: Sight> Crowd for Lone<'_, S> {
         quantity: Quantity,
         factor: &Rational,
     ) -> Option<()> {
-        let cell = self.sight.cell(quantity, factor)?.cast_unsigned();
+        let cell = self.valuation.cell(quantity, factor)?.cast_unsigned();
         rows.push_same(cell);
         Some(())
     }
 
     #[inline(always)]
     fn order(&self, _: usize, a: ClockId, b: ClockId) -> Option<Ordering> {
-        self.sight.order(a, b).certain()
+        self.valuation.order(a, b).certain()
     }
 }
 
@@ -350,7 +350,7 @@ mod tests {
     /// Sees only the order of these expiries.
     struct Expiries(Vec<u8>);
 
-    impl Sight for Expiries {
+    impl AbstractValuation for Expiries {
         fn compare(&self, _: usize, _: &Comparison) -> Signs {
             Signs::ANY
         }
@@ -368,8 +368,8 @@ mod tests {
             #[test]
             fn the_short_order_has_the_words_of_the_long_one(expiries in vec(0..12u8, 1..=FEW_CLOCKS as usize)) {
                 let clocks = expiries.len() as u32;
-    let sight = &Expiries(expiries);
-                let run = Lone { memory: Memory::default(), location: &[], enabled: &[], sight };
+    let valuation = &Expiries(expiries);
+                let run = Lone { memory: Memory::default(), location: &[], enabled: &[], valuation };
                 let mut short = Rows::<1>::new();
     let mut long = Rows::<1>::new();
                 push_short_order(clocks, &mut short, &run).unwrap();

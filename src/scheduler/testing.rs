@@ -5,7 +5,10 @@ use std::cell::Cell;
 use rand::RngExt;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::{Comparison, Condition, Decision, Policy, Quantity, Relation, Scheduler, Sight, Signs};
+use super::{
+    AbstractValuation, Comparison, Condition, Decision, Policy, Quantity, Relation, Scheduler,
+    Signs,
+};
 use crate::model::{ClockId, Label};
 use crate::numeric::{Rational, ratio};
 use crate::parse::{ReadOptions, parse_model, parse_scheduler};
@@ -33,10 +36,10 @@ pub(super) fn chosen(
     policy: &Policy,
     model: &Model,
     enabled: &[Label],
-    sight: &impl Sight,
+    valuation: &impl AbstractValuation,
 ) -> Option<Label> {
     match policy
-        .choose(&*model.automaton, policy.start(), HERE, enabled, sight)
+        .choose(&*model.automaton, policy.start(), HERE, enabled, valuation)
         .ok()?[..]
     {
         [Decision::Edge(edge)] => Some(enabled[edge]),
@@ -105,7 +108,7 @@ impl State {
     }
 }
 
-impl Sight for State {
+impl AbstractValuation for State {
     fn compare(&self, _: usize, comparison: &Comparison) -> Signs {
         self.asked.set(self.asked.get() + 1);
         self.sum(comparison).cmp(&comparison.bound).into()
@@ -138,7 +141,7 @@ impl Region {
     }
 }
 
-impl Sight for Region {
+impl AbstractValuation for Region {
     fn compare(&self, index: usize, comparison: &Comparison) -> Signs {
         self.any(|state| state.compare(index, comparison))
     }

@@ -319,7 +319,7 @@ fn consecutive_ids_choose_evenly_and_independently_in_neighbouring_cells() {
 }
 
 #[test]
-fn a_vague_sight_leaves_a_sampled_scheduler_open() {
+fn a_vague_valuation_leaves_a_sampled_scheduler_open() {
     let model = model();
     let region = times([1, 3]);
     let policy =

@@ -9,7 +9,7 @@ use num_traits::{One, ToPrimitive};
 use super::time::{Scale, Ticks};
 use crate::model::ClockId;
 use crate::numeric::Rational;
-use crate::scheduler::{Comparison, Policy, Quantity, Rows, Sight, Signs};
+use crate::scheduler::{AbstractValuation, Comparison, Policy, Quantity, Rows, Signs};
 
 /// The instants of a clock's last restart and of its expiry.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -210,7 +210,7 @@ impl Moment<'_> {
     }
 }
 
-impl Sight for Moment<'_> {
+impl AbstractValuation for Moment<'_> {
     #[inline(always)]
     fn compare(&self, index: usize, _: &Comparison) -> Signs {
         self.observation.thresholds[index]

@@ -185,7 +185,7 @@ impl<'a> Runner<'a> {
             return Ok(None);
         };
         let policy = decider.policy;
-        let has_seen_future = policy.observer().class.future != Future::Hidden
+        let has_seen_future = policy.scheduler_set().class.future != Future::Hidden
             && (policy.has_memory() || trial.choices > 0);
         if has_seen_future {
             self.stepper.restore(run)?;

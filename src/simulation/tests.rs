@@ -228,7 +228,7 @@ fn ties_and_thresholds_are_exact_after_a_random_delay() {
 #[test]
 fn a_value_on_the_grid_falls_in_the_cell_above() {
     use crate::model::ClockId;
-    use crate::scheduler::{Quantity, Sight};
+    use crate::scheduler::{AbstractValuation, Quantity};
     let model = read(DEAD_HEAT);
     let scale = Scale::new(model.automaton.clocks(), None, RESOLUTION).unwrap();
     let factor = ratio(10, 1);

@@ -11,7 +11,7 @@ use crate::error::Error;
 use crate::mdp::solve::Precision;
 use crate::portfolio::{ClassBounds, Finding};
 use crate::property::Model;
-use crate::scheduler::class::{Observer, SchedulerClass, View};
+use crate::scheduler::class::{SchedulerClass, SchedulerSet, View};
 
 impl Query<'_> {
     /// Brackets the extreme values of the class.
@@ -181,8 +181,8 @@ impl Bounds {
         self.found.effort.has_choices != Some(false)
     }
 
-    pub(crate) fn observer(&self) -> Observer {
-        Observer {
+    pub(crate) fn scheduler_set(&self) -> SchedulerSet {
+        SchedulerSet {
             class: self.class(),
             view: self.view.clone(),
         }

@@ -9,7 +9,7 @@ use crate::bracket::{Bracket, Direction};
 use crate::error::Error;
 use crate::portfolio::{self, SchedulerValue};
 use crate::property::Model;
-use crate::scheduler::class::Observer;
+use crate::scheduler::class::SchedulerSet;
 use crate::scheduler::{NO_RULE, Policy, Rule};
 use crate::simulation::sampling;
 
@@ -46,13 +46,13 @@ impl Query<'_> {
         mut analysis: Analysis,
     ) -> Result<Evaluation, Error> {
         analysis.settings.directions = Direction::BOTH.into();
-        analysis.settings.view = policy.observer().view.clone();
-        let unknown = analysis.unknown(&model, policy.observer().class);
+        analysis.settings.view = policy.scheduler_set().view.clone();
+        let unknown = analysis.unknown(&model, policy.scheduler_set().class);
         self.interim
             .follow(Partial::Evaluation(unknown), &mut analysis);
         Ok(Evaluation {
             found: portfolio::eval(&model, policy, &analysis.settings)?,
-            observer: policy.observer().clone(),
+            scheduler_set: policy.scheduler_set().clone(),
             model,
         })
     }
@@ -81,7 +81,7 @@ fn look_for_missing_rule(model: &Model, policy: &Policy, analysis: &Analysis) ->
 #[derive(Clone, Debug)]
 pub struct Evaluation {
     pub(crate) found: SchedulerValue,
-    pub(crate) observer: Observer,
+    pub(crate) scheduler_set: SchedulerSet,
     pub(crate) model: Model,
 }
 

@@ -140,7 +140,7 @@ impl Analysis {
 impl Evaluation {
     /// See `Partial::Evaluation`.
     pub(crate) fn so_far(bounds: Bounds) -> Option<Self> {
-        let observer = bounds.observer();
+        let scheduler_set = bounds.scheduler_set();
         let found = SchedulerValue {
             value: bounds.found.max?,
             verdict: None,
@@ -149,7 +149,7 @@ impl Evaluation {
         };
         Some(Self {
             found,
-            observer,
+            scheduler_set,
             model: bounds.model,
         })
     }

@@ -46,7 +46,7 @@ impl Scheduler {
 
     /// A class that holds this scheduler. That of a witness may be weaker than the one that was asked for.
     pub fn class(&self) -> SchedulerClass {
-        self.rules.observer.class
+        self.rules.scheduler_set.class
     }
 
     /// Ready to run on `model`. For a model other than its own, the rules are matched up by their names.

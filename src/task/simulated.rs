@@ -139,7 +139,7 @@ impl Analysis {
             .map(|(direction, finding)| (direction, finding.bracket.clone()))
             .collect();
         let request = Request {
-            observer: &bounds.observer(),
+            scheduler_set: &bounds.scheduler_set(),
             known: &known,
             // A comparison is worked on until it is decided.
             precision: if of_answer.threshold.is_some() {

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use crate::budget::{Budget, Halt};
 use crate::error::Result;
-use crate::model::{ClockId, Facts, LocationGraph, LocationId};
+use crate::model::{ClockId, LocationGraph, LocationId, StaticAnalysis};
 use crate::property::Model;
 
 const MOST_BRANCHES: usize = 400_000;
@@ -58,12 +58,12 @@ impl Survey {
     fn look_for_choices(&mut self, model: &Model, graph: &LocationGraph, branches: usize) {
         let clocks = model.automaton.clocks();
         let is_small = branches * clocks.len() <= MOST_PAIRS_OF_BRANCH_AND_CLOCK;
-        let facts = (is_small && !clocks.is_empty()).then(|| Facts::new(clocks, graph));
-        let (certain, possible) = match &facts {
-            Some(facts) => {
-                let candidates = || graph.ids().filter(|&at| facts.may_choose(at));
+        let analysis = (is_small && !clocks.is_empty()).then(|| StaticAnalysis::new(clocks, graph));
+        let (certain, possible) = match &analysis {
+            Some(analysis) => {
+                let candidates = || graph.ids().filter(|&at| analysis.may_choose(at));
                 let is_certain = |&at: &LocationId| {
-                    enabled_edges(graph, at, |clock| facts.is_expired(at, clock)) > 1
+                    enabled_edges(graph, at, |clock| analysis.is_expired(at, clock)) > 1
                 };
                 (candidates().find(is_certain), candidates().next())
             }

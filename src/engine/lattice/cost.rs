@@ -47,12 +47,12 @@ impl Lattice {
         for level in &setting.levels {
             let mut largest: f64 = 0.0;
             for job in &level.jobs {
-                let sizes = job
+                let mut sizes = job
                     .stages
                     .iter()
                     .map(|stage| self.bytes(setting, &stage.nodes));
                 largest = largest.max(sizes.clone().sum());
-                held += sizes.last().unwrap_or(0.0);
+                held += sizes.next_back().unwrap_or(0.0);
             }
             cost.bytes = cost.bytes.max(held + 2.0 * largest);
             held -= self.bytes(setting, &level.spent);

@@ -10,7 +10,7 @@ use super::pass::Context;
 use crate::engine::skeleton::{Age, Choice, Follower};
 use crate::model::ClockId;
 use crate::numeric::{Interval, Rational};
-use crate::scheduler::{Comparison, Policy, Quantity, Sight, Signs};
+use crate::scheduler::{AbstractValuation, Comparison, Policy, Quantity, Signs};
 
 /// A comparison in the cells of a lattice.
 pub(super) struct Scaled {
@@ -118,7 +118,7 @@ fn times(weight: Interval, range: Interval) -> Interval {
     }
 }
 
-impl Sight for Stretch<'_> {
+impl AbstractValuation for Stretch<'_> {
     fn compare(&self, index: usize, comparison: &Comparison) -> Signs {
         let Scaled { weights, bound } = &self.comparisons[index];
         let (mut of_time, mut sum) = (Interval::ZERO, -*bound);

@@ -34,15 +34,15 @@ use rayon::prelude::*;
 use super::skeleton::Follower;
 use super::stall::Stall;
 use super::{
-    Attempt, Convergence, Engine, InnerEnd, LazyFacts, Limit, Method, OuterEnd, Profile, Question,
-    Refinement, Started, Subject,
+    Attempt, Convergence, Engine, InnerEnd, LazyAnalysis, Limit, Method, OuterEnd, Profile,
+    Question, Refinement, Started, Subject,
 };
 use crate::bracket::{Bracket, Direction};
 use crate::budget::{Budget, Exhausted, Halt};
-use crate::model::Facts;
+use crate::model::StaticAnalysis;
 use crate::numeric::{Interval, approximate};
 use crate::property::Measure;
-use crate::scheduler::class::{Observer, SchedulerClass};
+use crate::scheduler::class::{SchedulerClass, SchedulerSet};
 use pass::{Chooser, Context, Pass};
 use plan::Plan;
 use setting::Setting;
@@ -62,13 +62,13 @@ impl Engine for LatticeEngine {
         }
     }
 
-    fn start<'a>(&self, question: Question<'a>, facts: &'a LazyFacts<'a>) -> Started<'a> {
-        start(question, facts.if_small()?)
+    fn start<'a>(&self, question: Question<'a>, analysis: &'a LazyAnalysis<'a>) -> Started<'a> {
+        start(question, analysis.if_small()?)
     }
 }
 
-pub(crate) fn start<'a>(question: Question<'a>, facts: &'a Facts<'a>) -> Started<'a> {
-    let setting = Setting::new(&question, facts)?;
+pub(crate) fn start<'a>(question: Question<'a>, analysis: &'a StaticAnalysis<'a>) -> Started<'a> {
+    let setting = Setting::new(&question, analysis)?;
     let follower = Follower::new(&question, &setting.skeleton);
     let thresholds = follower
         .into_iter()
@@ -192,26 +192,26 @@ impl<'a> Lattices<'a> {
         attempt.outer.push(OuterEnd {
             direction,
             value: bracket.best(direction).clone(),
-            observer: relaxation,
+            scheduler_set: relaxation,
         });
         let mut inner = InnerEnd {
             direction,
             value: bracket.worst(direction).clone(),
-            observer: Observer::true_view(SchedulerClass::NON_PROPHETIC),
+            scheduler_set: SchedulerSet::true_view(SchedulerClass::NON_PROPHETIC),
             witness: None,
         };
         if self.needs_rules() {
             let picker = &side.passes[usize::from(direction == Direction::Min)];
             let (scheduler, work) = witness::witness(self.question.graph, context, picker)?;
             attempt.work += work;
-            let observer = scheduler.as_ref().map(|own| &own.observer);
-            if !observer.is_some_and(|own| self.question.observer().contains(own)) {
+            let scheduler_set = scheduler.as_ref().map(|own| &own.scheduler_set);
+            if !scheduler_set.is_some_and(|own| self.question.scheduler_set().contains(own)) {
                 attempt.limit = Limit::Information;
             }
             let Some(scheduler) = scheduler else {
                 return Ok(value);
             };
-            inner.observer = scheduler.observer.clone();
+            inner.scheduler_set = scheduler.scheduler_set.clone();
             inner.witness = self.question.wants_witness.then(|| Arc::new(scheduler));
         }
         attempt.inner.push(inner);
@@ -299,7 +299,7 @@ impl Refinement for Lattices<'_> {
         (2.0 * self.count as f64 * pass + LAW_WORK * self.setting.used.len() as f64) as u64
     }
 
-    fn covers(&self, other: &Observer) -> bool {
+    fn covers(&self, other: &SchedulerSet) -> bool {
         matches!(self.question.subject, Subject::Class(own) if own.contains(other))
     }
 }

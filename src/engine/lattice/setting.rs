@@ -13,7 +13,7 @@ use super::survival::Survival;
 use super::windows::{Window, windows};
 use crate::engine::Question;
 use crate::engine::skeleton::{Clocks, Skeleton, Style};
-use crate::model::{Clock, ClockId, Distribution, Facts};
+use crate::model::{Clock, ClockId, Distribution, StaticAnalysis};
 use crate::numeric::{Interval, Rational};
 
 /// Of the polynomials. Corners of laws keep a higher one from paying.
@@ -52,7 +52,7 @@ pub(super) struct Link {
 }
 
 impl Setting {
-    pub fn new(question: &Question, facts: &Facts) -> Result<Self, String> {
+    pub fn new(question: &Question, analysis: &StaticAnalysis) -> Result<Self, String> {
         let build = |ages_atoms| {
             let style = Style {
                 ages_exponentials: true,
@@ -60,17 +60,17 @@ impl Setting {
                 most_axes: MOST_CLOCKS + 1 + usize::from(question.deadline.is_some()),
                 ..Style::PLAIN
             };
-            let (skeleton, clocks) = Skeleton::new(question, facts, style)?;
+            let (skeleton, clocks) = Skeleton::new(question, analysis, style)?;
             Graph::new(&skeleton).map(|graph| (skeleton, clocks, graph))
         };
         // A fixed delay that serves as the deadline costs nothing.
         let is_fixed =
             |clock: &&Clock| matches!(clock.distribution, Distribution::Deterministic(_));
         let may_be_timer =
-            facts.clocks.iter().filter(is_fixed).count() == 1 && question.deadline.is_none();
+            analysis.clocks.iter().filter(is_fixed).count() == 1 && question.deadline.is_none();
         let with_timer = may_be_timer.then(|| build(false).ok()).flatten();
         let (skeleton, clocks, graph) = with_timer.map_or_else(|| build(true), Ok)?;
-        refuse_ties(&skeleton, facts)?;
+        refuse_ties(&skeleton, analysis)?;
         let levels = levels(&graph);
         let nodes = in_order(&levels).flat_map(|stage| &stage.nodes);
         let mut links: Vec<Vec<Link>> = graph.nodes.iter().map(|_| Vec::new()).collect();
@@ -89,10 +89,10 @@ impl Setting {
         if horizon.is_some_and(|end| !(1e-200..1e200).contains(&end)) {
             return Err("the deadline is beyond the floats of a lattice".into());
         }
-        let mut survivals = vec![Survival::default(); facts.clocks.len()];
+        let mut survivals = vec![Survival::default(); analysis.clocks.len()];
         for &clock in &used {
             if clocks.law(clock).breakpoints().len() > MOST_BREAKPOINTS {
-                let name = &facts.clocks[clock.index()].name;
+                let name = &analysis.clocks[clock.index()].name;
                 return Err(format!("the law of `{name}` has too many corners"));
             }
             survivals[clock.index()] =
@@ -135,11 +135,11 @@ impl Setting {
     }
 }
 
-fn refuse_ties(skeleton: &Skeleton, facts: &Facts) -> Result<(), String> {
+fn refuse_ties(skeleton: &Skeleton, analysis: &StaticAnalysis) -> Result<(), String> {
     for mode in skeleton.nodes.iter().filter(|node| node.mode().is_some()) {
         let clocks = mode
             .age_axes()
-            .map(|axis| &facts.clocks[skeleton.clock_on(axis).index()]);
+            .map(|axis| &analysis.clocks[skeleton.clock_on(axis).index()]);
         let mut atomic = clocks.filter(|clock| clock.distribution.is_atomic());
         if let (Some(first), Some(second)) = (atomic.next(), atomic.next()) {
             return Err(format!(

@@ -12,7 +12,7 @@ use crate::model::{ClockId, LocationGraph};
 use crate::numeric::{Rational, ratio};
 use crate::scheduler::building::situation::{rule, situation};
 use crate::scheduler::building::tree::{Sample, grow};
-use crate::scheduler::class::{Observer, Past, SchedulerClass};
+use crate::scheduler::class::{Past, SchedulerClass, SchedulerSet};
 use crate::scheduler::{Comparison, Condition, Quantity, Relation, Scheduler};
 
 /// Rules for more cells than this would take too long to find.
@@ -89,7 +89,7 @@ pub(super) fn witness(
         }
     }
     Ok((
-        Some(Scheduler::new(Observer::true_view(class), rules)),
+        Some(Scheduler::new(SchedulerSet::true_view(class), rules)),
         work,
     ))
 }

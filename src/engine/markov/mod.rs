@@ -31,7 +31,7 @@ use renewal::Renewal;
 use unbounded::Cache;
 
 use super::{
-    Attempt, Convergence, EarlierEnds, End, Engine, Exported, LazyFacts, Limit, Method, Profile,
+    Attempt, Convergence, EarlierEnds, End, Engine, Exported, LazyAnalysis, Limit, Method, Profile,
     Question, Refinement, Started, Subject,
 };
 use crate::bracket::{Bracket, Direction};
@@ -40,7 +40,7 @@ use crate::error::Error;
 use crate::mdp::solve::Precision;
 use crate::numeric::Exact;
 use crate::property::Model;
-use crate::scheduler::class::Observer;
+use crate::scheduler::class::SchedulerSet;
 
 /// The first chain may have this many states for each location, but always `FIRST_STATES`.
 const STATES_PER_LOCATION: usize = 4;
@@ -67,20 +67,20 @@ impl Engine for MarkovEngine {
             && precision != Precision::Exact
     }
 
-    fn start<'a>(&self, question: Question<'a>, facts: &'a LazyFacts<'a>) -> Started<'a> {
-        start(question, facts)
+    fn start<'a>(&self, question: Question<'a>, analysis: &'a LazyAnalysis<'a>) -> Started<'a> {
+        start(question, analysis)
     }
 
     /// The embedded chain. That takes a question without a deadline, and clocks that are made of exponential phases.
     fn finite_mdp<'a>(
         &self,
         question: Question<'a>,
-        facts: &'a LazyFacts<'a>,
+        analysis: &'a LazyAnalysis<'a>,
         end: End,
         _: Direction,
         budget: &Budget,
     ) -> Result<Exported, Halt> {
-        let (Subject::Class(observer), None) = (question.subject, question.deadline) else {
+        let (Subject::Class(scheduler_set), None) = (question.subject, question.deadline) else {
             return Ok(Exported::NotOffered);
         };
         let timings = scope::timings(&question, true);
@@ -90,13 +90,13 @@ impl Engine for MarkovEngine {
         {
             return Ok(Exported::NotOffered);
         }
-        let mut markov = Markov::new(question, facts, timings);
+        let mut markov = Markov::new(question, analysis, timings);
         markov.state_limit = MOST_STATES;
         let chain = markov.build(markov.timings.clone(), false, budget)?;
         stalling::check_timelock(&chain, &question, budget)?;
         let is_that_end = match end {
             End::Inner => !chain.traits.choices || !chain.traits.variants,
-            End::Outer => Observer::true_view(chain.strongest_class()).contains(observer),
+            End::Outer => SchedulerSet::true_view(chain.strongest_class()).contains(scheduler_set),
         };
         if !is_that_end {
             return Ok(Exported::NotOffered);
@@ -105,21 +105,21 @@ impl Engine for MarkovEngine {
     }
 }
 
-fn start<'a>(question: Question<'a>, facts: &'a LazyFacts<'a>) -> Started<'a> {
+fn start<'a>(question: Question<'a>, analysis: &'a LazyAnalysis<'a>) -> Started<'a> {
     if question.property.steps.is_some() && question.deadline.is_none() {
         return Ok(Box::new(steps::Steps::new(question)));
     }
     let timings = scope::timings(&question, true);
-    let obstacle = scope::obstacle(&question, &timings, facts);
-    let needs_renewal = obstacle.is_none() && scope::needs_renewal(&question, &timings, facts);
+    let obstacle = scope::obstacle(&question, &timings, analysis);
+    let needs_renewal = obstacle.is_none() && scope::needs_renewal(&question, &timings, analysis);
     if needs_renewal {
-        return Ok(Box::new(Renewal::new(question, facts.get(), timings)));
+        return Ok(Box::new(Renewal::new(question, analysis.get(), timings)));
     }
     if question.property.earliest.is_some() {
         return Ok(Box::new(LeftToUnfolded));
     }
     obstacle.map_or(Ok(()), Err)?;
-    Ok(Box::new(Markov::new(question, facts, timings)))
+    Ok(Box::new(Markov::new(question, analysis, timings)))
 }
 
 /// For a folded model that turns out to be better off unfolded.
@@ -137,7 +137,7 @@ impl Refinement for LeftToUnfolded {
 
 struct Markov<'a> {
     question: Question<'a>,
-    facts: &'a LazyFacts<'a>,
+    analysis: &'a LazyAnalysis<'a>,
     timings: Vec<Timing>,
     times: Times,
     state_limit: usize,
@@ -151,13 +151,13 @@ struct Markov<'a> {
 }
 
 impl<'a> Markov<'a> {
-    fn new(question: Question<'a>, facts: &'a LazyFacts<'a>, timings: Vec<Timing>) -> Self {
+    fn new(question: Question<'a>, analysis: &'a LazyAnalysis<'a>, timings: Vec<Timing>) -> Self {
         let deadline = question
             .deadline
             .map(|deadline| Exact::from(&deadline.time));
         Self {
             question,
-            facts,
+            analysis,
             timings,
             times: Times {
                 deadline: deadline.filter(Exact::is_positive),
@@ -176,7 +176,7 @@ impl<'a> Markov<'a> {
         let has_general = timings.iter().any(Timing::is_general);
         let setting = Setting {
             question: self.question,
-            facts: has_general.then(|| self.facts.get()),
+            analysis: has_general.then(|| self.analysis.get()),
             timings,
             remembers,
             state_limit: self.state_limit,
@@ -194,8 +194,8 @@ impl<'a> Markov<'a> {
         // A scheduler sees a clock's age and not its phase, so where that matters the age is kept if it can be.
         if chain.traits.choices_in_phases {
             let with_ages = scope::timings(&question, false);
-            if scope::obstacle(&question, &with_ages, self.facts).is_none()
-                && !scope::needs_renewal(&question, &with_ages, self.facts)
+            if scope::obstacle(&question, &with_ages, self.analysis).is_none()
+                && !scope::needs_renewal(&question, &with_ages, self.analysis)
             {
                 chain = self.build(with_ages, false, budget)?;
             }
@@ -279,11 +279,11 @@ impl Refinement for Markov<'_> {
             earlier: Vec::new(),
         };
         let outcome = match self.question.subject {
-            Subject::Class(observer) if optimises => {
+            Subject::Class(scheduler_set) if optimises => {
                 open.iter().try_for_each(|(direction, known)| {
                     match &mut self.progress[slot(true, *direction)] {
                         progress if progress.done => Ok(()),
-                        progress => round.optimise(*direction, observer, progress, known),
+                        progress => round.optimise(*direction, scheduler_set, progress, known),
                     }
                 })
             }

@@ -14,7 +14,7 @@ use crate::budget::{Budget, Exhausted};
 use crate::engine::{Attempt, EarlierEnds, InnerEnd, Limit, OuterEnd, Question, Subject};
 use crate::mdp::solve::Unknown;
 use crate::numeric::{Extended, Interval};
-use crate::scheduler::class::{Observer, SchedulerClass, View};
+use crate::scheduler::class::{SchedulerClass, SchedulerSet, View};
 
 /// The search among a class's options may always do this much work.
 const SEARCH_WORK: u64 = 200_000_000;
@@ -49,10 +49,10 @@ impl Round<'_> {
             None => self.guarantee(&chain.timetable, Direction::Max, fineness)?,
         };
         self.add_outer(Direction::Min, &lower.value, &lower.earlier);
-        if let Subject::Class(observer) = self.question.subject {
+        if let Subject::Class(scheduler_set) = self.question.subject {
             let higher = Guarantee::with(upper.best.clone(), &upper);
             for (direction, end) in [(Direction::Max, &lower), (Direction::Min, &higher)] {
-                self.add_inner(direction, end, observer, &Timetable::default(), None);
+                self.add_inner(direction, end, scheduler_set, &Timetable::default(), None);
             }
         }
         upper.coarseness = upper.coarseness.max(lower.coarseness);
@@ -70,7 +70,7 @@ impl Round<'_> {
     pub fn optimise(
         &mut self,
         direction: Direction,
-        observer: &Observer,
+        scheduler_set: &SchedulerSet,
         progress: &mut Progress,
         known: &Bracket,
     ) -> Result<(), Exhausted> {
@@ -100,20 +100,30 @@ impl Round<'_> {
         };
         self.advance(progress, fineness, &plan, &informed.value);
         let may_differ = chain.traits.variants || !plan.advice.is_constant();
-        let candidate =
-            may_differ.then(|| Candidate::new(chain, self.question.graph, observer, &plan.advice));
+        let candidate = may_differ
+            .then(|| Candidate::new(chain, self.question.graph, scheduler_set, &plan.advice));
         let mut loss = 0.0;
         match candidate {
             Some(mut candidate) if !candidate.follows_advice || candidate.stops_time() => {
                 let work = u64::from(progress.done) * SEARCH_WORK.max(4 * self.attempt.work);
                 let found = self.search(&mut candidate, direction, as_it_is, work)?;
                 loss = distance(&found.value, &informed.value);
-                self.add_inner(direction, &found, observer, &plan.advice, Some(candidate));
+                self.add_inner(
+                    direction,
+                    &found,
+                    scheduler_set,
+                    &plan.advice,
+                    Some(candidate),
+                );
             }
-            candidate => self.add_inner(direction, &informed, observer, &plan.advice, candidate),
+            candidate => {
+                self.add_inner(direction, &informed, scheduler_set, &plan.advice, candidate)
+            }
         }
         let has_deadline = self.times.deadline.is_some();
-        let sees_more = !self.strongest().at_least_as_strong(observer, has_deadline);
+        let sees_more = !self
+            .strongest()
+            .at_least_as_strong(scheduler_set, has_deadline);
         if distance(&outer, &plan.best) > progress.gap.max(loss) {
             self.attempt.limit = self.cause_of_unknown();
         } else if sees_more || loss > progress.gap {
@@ -197,7 +207,7 @@ impl Round<'_> {
         let end = OuterEnd {
             direction,
             value: value.clone(),
-            observer: self.strongest(),
+            scheduler_set: self.strongest(),
         };
         // A given scheduler that reads the time is another one once its start is cut off.
         for &(index, value) in earlier
@@ -222,7 +232,7 @@ impl Round<'_> {
         &mut self,
         direction: Direction,
         guarantee: &Guarantee,
-        asked: &Observer,
+        asked: &SchedulerSet,
         advice: &Timetable,
         candidate: Option<Candidate>,
     ) {
@@ -233,28 +243,28 @@ impl Round<'_> {
             return;
         }
         let scheduler = candidate.map(|candidate| candidate.scheduler());
-        let mut observer = match &scheduler {
-            Some(scheduler) => scheduler.observer.clone(),
-            None => Observer::true_view(SchedulerClass::LOCATION_ONLY),
+        let mut scheduler_set = match &scheduler {
+            Some(scheduler) => scheduler.scheduler_set.clone(),
+            None => SchedulerSet::true_view(SchedulerClass::LOCATION_ONLY),
         };
         // Among the unknown states these decisions may close a zero-time cycle. Leaving it by chance could raise the
         // value by any amount, so it takes a history to act differently there.
         let traits = chain.traits;
         if direction == Direction::Min && traits.unknown && traits.choices && !traits.untimed {
-            observer.class.history = true;
-            observer.view = asked.view.clone();
+            scheduler_set.class.history = true;
+            scheduler_set.view = asked.view.clone();
         }
         let end = InnerEnd {
             direction,
             value: guarantee.value.clone(),
-            observer,
+            scheduler_set,
             witness: None,
         };
         // With its start cut off, a timetable no longer keeps to a grid.
         for &(index, value) in guarantee
             .earlier
             .iter()
-            .filter(|_| end.observer.view == View::True)
+            .filter(|_| end.scheduler_set.view == View::True)
         {
             let value = Bracket::non_negative(value).worst(direction).clone();
             self.earlier.push(EarlierEnds {
@@ -271,10 +281,10 @@ impl Round<'_> {
     }
 
     /// The strongest set of schedulers that the chain's optimum bounds.
-    fn strongest(&self) -> Observer {
+    fn strongest(&self) -> SchedulerSet {
         match self.question.subject {
-            Subject::One(policy) => policy.observer().clone(),
-            Subject::Class(_) => Observer::true_view(self.chain.strongest_class()),
+            Subject::One(policy) => policy.scheduler_set().clone(),
+            Subject::Class(_) => SchedulerSet::true_view(self.chain.strongest_class()),
         }
     }
 

@@ -4,9 +4,9 @@ use num_traits::Zero;
 
 use super::chain::{Liveness, Timing, find_timers, too_many_awaited};
 use crate::budget::Budget;
-use crate::engine::{LazyFacts, Question, Subject};
+use crate::engine::{LazyAnalysis, Question, Subject};
 use crate::mdp::solve::Precision;
-use crate::model::{ClockId, Facts};
+use crate::model::{ClockId, StaticAnalysis};
 use crate::property::Measure;
 
 /// Uniformisation works in floats, which must hold products of rates and times.
@@ -40,7 +40,7 @@ pub(super) fn timings(question: &Question, in_phases: bool) -> Vec<Timing> {
 pub(super) fn obstacle(
     question: &Question,
     timings: &[Timing],
-    facts: &LazyFacts,
+    analysis: &LazyAnalysis,
 ) -> Option<String> {
     if question
         .deadline
@@ -66,8 +66,8 @@ pub(super) fn obstacle(
     {
         return Some(format!("the clock {} has no finite mean", name(clock)));
     }
-    let allows_one = question.deadline.is_none() || may_renew(question, facts);
-    let clocks = running_together(question, timings, facts, allows_one.into())?;
+    let allows_one = question.deadline.is_none() || may_renew(question, analysis);
+    let clocks = running_together(question, timings, analysis, allows_one.into())?;
     let names: Vec<_> = clocks.iter().map(|clock| name(clock.index())).collect();
     Some(match names.as_slice() {
         [only] => format!("the clock {only} is not exponential and runs under the time bound"),
@@ -79,38 +79,47 @@ pub(super) fn obstacle(
 }
 
 /// Whether a general clock may run under the deadline, because floats will do and nothing is to be chosen.
-fn may_renew(question: &Question, facts: &LazyFacts) -> bool {
+fn may_renew(question: &Question, analysis: &LazyAnalysis) -> bool {
     let is_given = matches!(question.subject, Subject::One(_));
-    let is_plain = |facts: &Facts| is_given || !facts.has_choices();
+    let is_plain = |analysis: &StaticAnalysis| is_given || !analysis.has_choices();
     question.precision != Precision::Exact
         && question.graph.is_complete()
-        && facts.if_small().is_ok_and(is_plain)
+        && analysis.if_small().is_ok_and(is_plain)
 }
 
 /// Whether the chain has periods under a positive deadline.
-pub(super) fn needs_renewal(question: &Question, timings: &[Timing], facts: &LazyFacts) -> bool {
+pub(super) fn needs_renewal(
+    question: &Question,
+    timings: &[Timing],
+    analysis: &LazyAnalysis,
+) -> bool {
     question
         .deadline
         .is_some_and(|deadline| !deadline.time.is_zero())
         && timings.iter().any(Timing::is_general)
-        && running_together(question, timings, facts, 0).is_some()
+        && running_together(question, timings, analysis, 0).is_some()
 }
 
 /// More than `allowed` general clocks that may run together.
 fn running_together(
     question: &Question,
     timings: &[Timing],
-    facts: &LazyFacts,
+    analysis: &LazyAnalysis,
     allowed: usize,
 ) -> Option<Vec<ClockId>> {
-    // On a large graph the facts take long enough to look for a quick refusal first.
-    if facts.if_small().is_err()
+    // On a large graph the analysis takes long enough to look for a quick refusal first.
+    if analysis.if_small().is_err()
         && let Some(clocks) = too_many_awaited(timings, question.graph, allowed)
     {
         return Some(clocks);
     }
-    let facts = facts.get();
-    let liveness =
-        Liveness::new(timings, question.graph, Some(facts), &Budget::unlimited()).ok()?;
-    liveness.too_many_general(timings, facts, allowed)
+    let analysis = analysis.get();
+    let liveness = Liveness::new(
+        timings,
+        question.graph,
+        Some(analysis),
+        &Budget::unlimited(),
+    )
+    .ok()?;
+    liveness.too_many_general(timings, analysis, allowed)
 }

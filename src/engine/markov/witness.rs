@@ -13,7 +13,7 @@ use crate::graph::reachable;
 use crate::mdp::StateId;
 use crate::model::{ClockId, Label, LocationGraph, LocationId};
 use crate::numeric::{Exact, ratio};
-use crate::scheduler::class::{Observer, Past, SchedulerClass, View};
+use crate::scheduler::class::{Past, SchedulerClass, SchedulerSet, View};
 use crate::scheduler::{
     Comparison, Condition, Quantity, Relation, Rule, Scheduler, Trigger, Update,
 };
@@ -49,7 +49,7 @@ impl<'a> Candidate<'a> {
     pub fn new(
         chain: &'a Chain,
         graph: &'a LocationGraph,
-        observer: &Observer,
+        scheduler_set: &SchedulerSet,
         advice: &Timetable,
     ) -> Self {
         let mut alike: FxHashMap<_, SmallVec<[StateId; 1]>> = FxHashMap::default();
@@ -74,13 +74,13 @@ impl<'a> Candidate<'a> {
         let groups = alike
             .into_iter()
             .map(|((location, enabled, belief), states)| {
-                let axis = visible_axis(chain, &states, observer);
+                let axis = visible_axis(chain, &states, scheduler_set);
                 let met = states.iter().any(|&state| reached[state as usize]);
                 let advised = states
                     .iter()
                     .filter(|&&state| reached[state as usize] || !met);
                 let lines: Vec<&Line> = advised.filter_map(|&state| advice.line(state)).collect();
-                let options = options(&lines, axis.map(|_| &observer.view));
+                let options = options(&lines, axis.map(|_| &scheduler_set.view));
                 follows_advice &= !met || lines.iter().all(|line| line.is_followed_by(&options[0]));
                 Group {
                     location,
@@ -96,7 +96,7 @@ impl<'a> Candidate<'a> {
             groups: groups.collect(),
             chain,
             graph,
-            view: observer.view.clone(),
+            view: scheduler_set.view.clone(),
             looping: looping_states(&chain.rows),
             follows_advice,
         }
@@ -191,7 +191,7 @@ impl<'a> Candidate<'a> {
         } else {
             View::True
         };
-        let mut scheduler = Scheduler::new(Observer { class, view }, rules);
+        let mut scheduler = Scheduler::new(SchedulerSet { class, view }, rules);
         if class.history {
             scheduler.updates = self.updates();
         }
@@ -280,15 +280,19 @@ fn reached(chain: &Chain, timetable: &Timetable) -> Vec<bool> {
     reachable(chain.rows.states(), [chain.initial], successors)
 }
 
-/// The axis of these states, if they share it and the observer sees it.
-fn visible_axis(chain: &Chain, states: &[StateId], observer: &Observer) -> Option<Quantity> {
+/// The axis of these states, if they share it and the schedulers see it.
+fn visible_axis(
+    chain: &Chain,
+    states: &[StateId],
+    scheduler_set: &SchedulerSet,
+) -> Option<Quantity> {
     let sees = |past| {
-        observer.contains(&Observer {
+        scheduler_set.contains(&SchedulerSet {
             class: SchedulerClass {
                 past,
                 ..SchedulerClass::LOCATION_ONLY
             },
-            view: observer.view.clone(),
+            view: scheduler_set.view.clone(),
         })
     };
     let clock = if chain.traits.periods {

@@ -16,7 +16,7 @@ use crate::engine::{Attempt, EarlierEnds, InnerEnd, Limit, OuterEnd, Subject};
 use crate::numeric::{Extended, Rational, ratio};
 use crate::property::Measure;
 use crate::scheduler::Scheduler;
-use crate::scheduler::class::{Observer, SchedulerClass};
+use crate::scheduler::class::{SchedulerClass, SchedulerSet};
 
 /// Rules for more picks than this would take too long to find, and help nobody.
 const MOST_PICKS: usize = 1_000_000;
@@ -36,7 +36,7 @@ pub(super) struct Side {
 /// The class of a scheduler, with its rules if they were written.
 #[derive(Clone)]
 struct Witness {
-    observer: Observer,
+    scheduler_set: SchedulerSet,
     scheduler: Option<Arc<Scheduler>>,
 }
 
@@ -155,9 +155,9 @@ struct Report<'a> {
 }
 
 impl Report<'_> {
-    fn outer_observer(&self) -> Observer {
+    fn outer_scheduler_set(&self) -> SchedulerSet {
         match self.setting.question.subject {
-            Subject::One(policy) => policy.observer().clone(),
+            Subject::One(policy) => policy.scheduler_set().clone(),
             Subject::Class(_) => self.setting.skeleton.relaxation(),
         }
     }
@@ -167,7 +167,7 @@ impl Report<'_> {
             self.attempt.outer.push(OuterEnd {
                 direction,
                 value: Extended::Infinite,
-                observer: self.outer_observer(),
+                scheduler_set: self.outer_scheduler_set(),
             });
             if let Some(witness) = self.witness(problem, &[])? {
                 self.attempt
@@ -231,7 +231,7 @@ impl Report<'_> {
                 let end = OuterEnd {
                     direction,
                     value,
-                    observer: self.outer_observer(),
+                    scheduler_set: self.outer_scheduler_set(),
                 };
                 match index {
                     None => self.attempt.outer.push(end),
@@ -252,8 +252,8 @@ impl Report<'_> {
                 continue;
             };
             let witness = self.witness(problem, &proof.picks)?;
-            let asked = self.setting.question.observer();
-            is_followed &= (witness.as_ref()).is_some_and(|own| asked.contains(&own.observer));
+            let asked = self.setting.question.scheduler_set();
+            is_followed &= (witness.as_ref()).is_some_and(|own| asked.contains(&own.scheduler_set));
             let Some(witness) = witness else {
                 continue;
             };
@@ -278,16 +278,16 @@ impl Report<'_> {
         picks: &[Vec<Pick>],
     ) -> Result<Option<Witness>, Exhausted> {
         let (setting, skeleton) = (self.setting, &problem.skeleton);
-        let unwritten = |observer| Witness {
-            observer,
+        let unwritten = |scheduler_set| Witness {
+            scheduler_set,
             scheduler: None,
         };
         let count: usize = picks.iter().map(Vec::len).sum();
         if let Subject::One(policy) = setting.question.subject {
-            return Ok(Some(unwritten(policy.observer().clone())));
+            return Ok(Some(unwritten(policy.scheduler_set().clone())));
         } else if problem.direction.is_some() && !setting.skeleton.needs_rules(&setting.question) {
-            let observer = Observer::true_view(SchedulerClass::NON_PROPHETIC);
-            return Ok(Some(unwritten(observer)));
+            let scheduler_set = SchedulerSet::true_view(SchedulerClass::NON_PROPHETIC);
+            return Ok(Some(unwritten(scheduler_set)));
         } else if count > MOST_PICKS {
             return Ok(None);
         }
@@ -310,7 +310,7 @@ impl Report<'_> {
         }
         let scheduler = Witnesses::new(setting.question.graph, &all).scheduler(self.budget)?;
         Ok(scheduler.map(|scheduler| Witness {
-            observer: scheduler.observer.clone(),
+            scheduler_set: scheduler.scheduler_set.clone(),
             scheduler: setting.question.wants_witness.then(|| Arc::new(scheduler)),
         }))
     }
@@ -321,7 +321,7 @@ impl Witness {
         InnerEnd {
             direction,
             value,
-            observer: self.observer.clone(),
+            scheduler_set: self.scheduler_set.clone(),
             witness: self.scheduler.clone(),
         }
     }

@@ -6,7 +6,7 @@ use super::verify::Part;
 use crate::engine::skeleton::{Axis, Choice, Follower, Mixture};
 use crate::model::ClockId;
 use crate::numeric::Rational;
-use crate::scheduler::{Comparison, Policy, Quantity, Sight, Signs};
+use crate::scheduler::{AbstractValuation, Comparison, Policy, Quantity, Signs};
 
 /// The positions on an axis at which the scheduler's comparisons of a single quantity change.
 pub(super) fn thresholds(policy: &Policy, axis: &Axis, is_time: bool) -> Vec<Rational> {
@@ -40,7 +40,7 @@ impl Slab<'_> {
     }
 }
 
-impl Sight for Region<'_> {
+impl AbstractValuation for Region<'_> {
     fn compare(&self, _: usize, comparison: &Comparison) -> Signs {
         self.signs(&comparison.terms, &comparison.bound)
     }

@@ -21,13 +21,13 @@ mod visits;
 mod witness;
 
 use super::{
-    Attempt, Convergence, EarlierEnds, Engine, LazyFacts, Limit, Method, Profile, Question,
+    Attempt, Convergence, EarlierEnds, Engine, LazyAnalysis, Limit, Method, Profile, Question,
     Refinement, Started,
 };
 use crate::bracket::{Bracket, Direction};
 use crate::budget::{Budget, Halt};
-use crate::model::Facts;
-use crate::scheduler::class::Observer;
+use crate::model::StaticAnalysis;
+use crate::scheduler::class::SchedulerSet;
 use ends::Side;
 use grid::Hazards;
 use setting::Setting;
@@ -39,13 +39,13 @@ impl Engine for MeshEngine {
         Profile::of(Method::Mesh)
     }
 
-    fn start<'a>(&self, question: Question<'a>, facts: &'a LazyFacts<'a>) -> Started<'a> {
-        start(question, facts.if_small()?)
+    fn start<'a>(&self, question: Question<'a>, analysis: &'a LazyAnalysis<'a>) -> Started<'a> {
+        start(question, analysis.if_small()?)
     }
 }
 
-pub(crate) fn start<'a>(question: Question<'a>, facts: &'a Facts<'a>) -> Started<'a> {
-    let setting = Setting::new(question, facts)?;
+pub(crate) fn start<'a>(question: Question<'a>, analysis: &'a StaticAnalysis<'a>) -> Started<'a> {
+    let setting = Setting::new(question, analysis)?;
     let directions = match setting.skeleton.has_choices() && setting.follower().is_none() {
         true => Direction::BOTH.map(Some).into(),
         false => vec![None],
@@ -72,8 +72,8 @@ impl Refinement for Mesh<'_> {
         Convergence::Fast
     }
 
-    fn covers(&self, other: &Observer) -> bool {
-        self.setting.question.observer().contains(other)
+    fn covers(&self, other: &SchedulerSet) -> bool {
+        self.setting.question.scheduler_set().contains(other)
     }
 
     fn next_work(&self) -> u64 {

@@ -4,7 +4,7 @@ use super::grid::Scheme;
 use crate::engine::Question;
 use crate::engine::skeleton::{Clocks, Follower, Nature, Skeleton, Style};
 use crate::mdp::solve::Precision;
-use crate::model::Facts;
+use crate::model::StaticAnalysis;
 use crate::property::Measure;
 
 pub(super) struct Setting<'a> {
@@ -16,7 +16,7 @@ pub(super) struct Setting<'a> {
 }
 
 impl<'a> Setting<'a> {
-    pub fn new(question: Question<'a>, facts: &Facts) -> Result<Self, String> {
+    pub fn new(question: Question<'a>, analysis: &StaticAnalysis) -> Result<Self, String> {
         let style = Style {
             tail_mass: tail_mass(question.precision),
             shares_axes: true,
@@ -24,7 +24,7 @@ impl<'a> Setting<'a> {
             leaves_unseen: true,
             ..Style::PLAIN
         };
-        let (skeleton, clocks) = Skeleton::new(&question, facts, style)?;
+        let (skeleton, clocks) = Skeleton::new(&question, analysis, style)?;
         let degree = degree(&skeleton, &clocks, question.precision);
         Ok(Self {
             scheme: Scheme::new(degree, skeleton.most_axes()),

@@ -9,7 +9,7 @@ use crate::model::{LocationGraph, LocationId};
 use crate::numeric::{Rational, ratio};
 use crate::scheduler::building::situation::{rule, situation};
 use crate::scheduler::building::tree::{Leaf, Sample, grow};
-use crate::scheduler::class::{Future, Observer, Past, SchedulerClass};
+use crate::scheduler::class::{Future, Past, SchedulerClass, SchedulerSet};
 use crate::scheduler::{Comparison, Condition, Quantity, Relation, Rule, Scheduler};
 
 const ANY_CODE: (i64, i64) = (i64::MIN, i64::MAX);
@@ -76,7 +76,7 @@ impl<'a> Witnesses<'a> {
                 };
                 rules.extend(leaves.into_iter().map(|leaf| group.rule(self.graph, leaf)));
             }
-            return Ok(Some(Scheduler::new(Observer::true_view(class), rules)));
+            return Ok(Some(Scheduler::new(SchedulerSet::true_view(class), rules)));
         }
         Ok(None)
     }

@@ -26,12 +26,12 @@ use std::sync::Arc;
 use super::skeleton::{Nature, Skeleton, Style};
 use super::stall::Stall;
 use super::{
-    Attempt, Convergence, EarlierEnds, Engine, LazyFacts, Limit, Method, Profile, Question,
+    Attempt, Convergence, EarlierEnds, Engine, LazyAnalysis, Limit, Method, Profile, Question,
     Refinement, Started,
 };
 use crate::bracket::{Bracket, Direction};
 use crate::budget::{Budget, Halt};
-use crate::model::{ClockId, Facts};
+use crate::model::{ClockId, StaticAnalysis};
 use crate::numeric::{Interval, Rational};
 use crate::property::Measure;
 use crate::scheduler::class::SchedulerClass;
@@ -69,24 +69,24 @@ impl Engine for PhasesEngine {
         }
     }
 
-    fn start<'a>(&self, question: Question<'a>, facts: &'a LazyFacts<'a>) -> Started<'a> {
-        start(question, facts.if_small()?)
+    fn start<'a>(&self, question: Question<'a>, analysis: &'a LazyAnalysis<'a>) -> Started<'a> {
+        start(question, analysis.if_small()?)
     }
 }
 
-pub(crate) fn start<'a>(question: Question<'a>, facts: &'a Facts<'a>) -> Started<'a> {
+pub(crate) fn start<'a>(question: Question<'a>, analysis: &'a StaticAnalysis<'a>) -> Started<'a> {
     let style = Style {
         most_axes: MOST_AXES,
         ..Style::PLAIN
     };
-    let (skeleton, clocks) = Skeleton::new(&question, facts, style)?;
+    let (skeleton, clocks) = Skeleton::new(&question, analysis, style)?;
     let Some(horizon) = skeleton.horizon.clone() else {
         return Err("phases need a deadline".into());
     };
     let chain = Chain::new(&skeleton)?;
     let time = Interval::around(&horizon).hi;
     let starts = starts::starts(&chain, &clocks, time);
-    let replacement = Replacement::new(facts, &clocks, &starts, &horizon)?;
+    let replacement = Replacement::new(analysis, &clocks, &starts, &horizon)?;
     let states = chain.states(|_| FEWEST_PHASES);
     if states > MOST_STATES {
         return Err(format!("phases would make {states:.0e} states"));

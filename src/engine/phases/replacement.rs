@@ -10,7 +10,7 @@ use super::fit::Fitter;
 use super::law::PhasedLaw;
 use crate::budget::{Budget, Exhausted};
 use crate::engine::skeleton::Clocks;
-use crate::model::Facts;
+use crate::model::StaticAnalysis;
 use crate::model::law::Law;
 use crate::numeric::{Interval, Rational, approximate};
 
@@ -39,7 +39,7 @@ struct StandIn {
 impl Replacement {
     /// `starts` is by clock, and 0 for those that need no phases.
     pub fn new(
-        facts: &Facts,
+        analysis: &StaticAnalysis,
         clocks: &Clocks,
         starts: &[f64],
         horizon: &Rational,
@@ -47,7 +47,7 @@ impl Replacement {
         let mut stand_ins = Vec::new();
         let mut known = rustc_hash::FxHashMap::default();
         let mut numbers = vec![None; starts.len()];
-        for (index, clock) in facts.clocks.iter().enumerate() {
+        for (index, clock) in analysis.clocks.iter().enumerate() {
             let law = &clocks.laws[index];
             if starts[index] == 0.0 {
                 continue;

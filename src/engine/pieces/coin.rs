@@ -13,7 +13,7 @@ use crate::budget::{Budget, Exhausted};
 use crate::model::LocationId;
 use crate::numeric::ratio;
 use crate::scheduler::building::situation::{rule, situation};
-use crate::scheduler::class::{Observer, SchedulerClass};
+use crate::scheduler::class::{SchedulerClass, SchedulerSet};
 use crate::scheduler::{EdgeName, Scheduler};
 
 /// Probabilities are multiples of its inverse, which floats hold exactly.
@@ -57,10 +57,10 @@ impl<'e> Passes<'e, '_> {
             let own = own.or_insert_with(|| vec![0.0; choice.edges.len()]);
             own[model.picks[choice.node as usize] as usize] += visits.max(f64::MIN_POSITIVE);
         }
-        let facts = self.explorer.setting.facts;
+        let analysis = self.explorer.setting.analysis;
         let coin = |((at, edges), counts): (_, Vec<f64>)| {
             // A chance for every edge leaves every zero-time cycle.
-            let least = u32::from(facts.may_loop_in_zero_time(at));
+            let least = u32::from(analysis.may_loop_in_zero_time(at));
             let free = PARTS.saturating_sub(counts.len() as u32);
             let highest = counts.iter().copied().fold(0.0, f64::max);
             let counts: Vec<f64> = counts
@@ -92,7 +92,7 @@ impl<'e> Passes<'e, '_> {
     }
 
     fn scheduler(&self, coins: &Coins) -> Scheduler {
-        let graph = self.explorer.setting.facts.graph;
+        let graph = self.explorer.setting.analysis.graph;
         let mut rules = Vec::new();
         for (&(at, edges), parts) in coins {
             let edge = |index: u32| &graph.edges(at)[index as usize];
@@ -104,7 +104,10 @@ impl<'e> Passes<'e, '_> {
                 .collect();
             rules.push(own);
         }
-        Scheduler::new(Observer::true_view(SchedulerClass::LOCATION_ONLY), rules)
+        Scheduler::new(
+            SchedulerSet::true_view(SchedulerClass::LOCATION_ONLY),
+            rules,
+        )
     }
 }
 

@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use crate::budget::{Budget, Exhausted};
 use crate::engine::remainder::Jump;
 use crate::graph::components::strongly_connected_within;
-use crate::model::{ClockId, Facts, GraphEdge, LocationId, Verdict};
+use crate::model::{ClockId, GraphEdge, LocationId, StaticAnalysis, Verdict};
 
 /// Each exponential clock that an exit carries doubles its states.
 pub(super) const MOST_CARRIED: usize = 6;
@@ -33,15 +33,19 @@ pub(super) struct EndComponents {
 }
 
 /// Whether, whenever an edge is enabled, a safe one is too.
-fn can_keep_to(facts: &Facts, at: LocationId, is_safe: impl Fn(&GraphEdge) -> bool) -> bool {
-    let graph = facts.graph;
+fn can_keep_to(
+    analysis: &StaticAnalysis,
+    at: LocationId,
+    is_safe: impl Fn(&GraphEdge) -> bool,
+) -> bool {
+    let graph = analysis.graph;
     let replaces = |other: &GraphEdge, edge: &GraphEdge| {
-        let is_ready = |clock| graph.guard(edge).contains(clock) || facts.is_expired(at, *clock);
+        let is_ready = |clock| graph.guard(edge).contains(clock) || analysis.is_expired(at, *clock);
         graph.rate(other).is_none()
             && graph.rate(edge).is_none()
             && graph.guard(other).iter().all(is_ready)
     };
-    let edges = firing(facts, at).map(|(_, edge)| edge);
+    let edges = firing(analysis, at).map(|(_, edge)| edge);
     let is_avoidable = |edge| {
         edges
             .clone()
@@ -53,46 +57,51 @@ fn can_keep_to(facts: &Facts, at: LocationId, is_safe: impl Fn(&GraphEdge) -> bo
 }
 
 fn firing<'a>(
-    facts: &'a Facts,
+    analysis: &'a StaticAnalysis,
     at: LocationId,
 ) -> impl Iterator<Item = (u32, &'a GraphEdge)> + Clone {
-    let edges = (0..).zip(facts.graph.edges(at));
-    edges.filter(move |(_, edge)| facts.may_fire(at, edge))
+    let edges = (0..).zip(analysis.graph.edges(at));
+    edges.filter(move |(_, edge)| analysis.may_fire(at, edge))
 }
 
-fn is_open(facts: &Facts, at: LocationId) -> bool {
-    facts.graph.verdict(at) == Verdict::Open
-        && !facts.graph.is_frontier(at)
-        && facts.may_be_reached(at)
+fn is_open(analysis: &StaticAnalysis, at: LocationId) -> bool {
+    analysis.graph.verdict(at) == Verdict::Open
+        && !analysis.graph.is_frontier(at)
+        && analysis.may_be_reached(at)
 }
 
 /// Whether the edge keeps to the set of its location.
-fn stays(facts: &Facts, sets: &[Option<u32>], at: LocationId, edge: &GraphEdge) -> bool {
-    let mut branches = facts.graph.branches(edge).iter();
+fn stays(
+    analysis: &StaticAnalysis,
+    sets: &[Option<u32>],
+    at: LocationId,
+    edge: &GraphEdge,
+) -> bool {
+    let mut branches = analysis.graph.branches(edge).iter();
     branches.all(|branch| sets[branch.target.index()] == sets[at.index()])
 }
 
 /// For each location, the least member of its maximal end component. With `surely`, a scheduler can stay there
 /// whatever the clocks do. Otherwise the laws may or may not let it.
 fn maximal_components(
-    facts: &Facts,
+    analysis: &StaticAnalysis,
     surely: bool,
     budget: &Budget,
 ) -> Result<Vec<Option<u32>>, Exhausted> {
-    let graph = facts.graph;
-    let is_inside = |at| is_open(facts, at) && facts.may_reach_goal(at);
+    let graph = analysis.graph;
+    let is_inside = |at| is_open(analysis, at) && analysis.may_reach_goal(at);
     let mut sets: Vec<_> = graph.ids().map(|at| is_inside(at).then_some(0)).collect();
     loop {
         let staying = |at| {
-            firing(facts, at).filter({
+            firing(analysis, at).filter({
                 let sets = &sets;
-                move |(_, edge)| stays(facts, sets, at, edge)
+                move |(_, edge)| stays(analysis, sets, at, edge)
             })
         };
         let remains = |at: LocationId| {
             sets[at.index()].is_some()
                 && staying(at).next().is_some()
-                && (!surely || can_keep_to(facts, at, |edge| stays(facts, &sets, at, edge)))
+                && (!surely || can_keep_to(analysis, at, |edge| stays(analysis, &sets, at, edge)))
         };
         let remaining: Vec<bool> = graph.ids().map(remains).collect();
         let successors = |at| {
@@ -120,10 +129,11 @@ fn maximal_components(
 
 impl EndComponents {
     /// Finds the locations from which the goal can be avoided.
-    pub fn new(facts: &Facts, budget: &Budget) -> Result<Self, Exhausted> {
-        let graph = facts.graph;
+    pub fn new(analysis: &StaticAnalysis, budget: &Budget) -> Result<Self, Exhausted> {
+        let graph = analysis.graph;
         let may_avoid = |at| {
-            !facts.may_reach_goal(at) || is_open(facts, at) && !facts.may_loop_in_zero_time(at)
+            !analysis.may_reach_goal(at)
+                || is_open(analysis, at) && !analysis.may_loop_in_zero_time(at)
         };
         let mut components = Self {
             avoiding: graph.ids().map(may_avoid).collect(),
@@ -133,10 +143,10 @@ impl EndComponents {
         let mut has_shrunk = true;
         while std::mem::take(&mut has_shrunk) {
             budget.check()?;
-            for at in graph.ids().rev().filter(|&at| facts.may_reach_goal(at)) {
+            for at in graph.ids().rev().filter(|&at| analysis.may_reach_goal(at)) {
                 if components.can_avoid_goal(at)
-                    && !can_keep_to(facts, at, |edge| {
-                        components.keeps_avoiding_goal(facts, edge)
+                    && !can_keep_to(analysis, at, |edge| {
+                        components.keeps_avoiding_goal(analysis, edge)
                     })
                 {
                     components.avoiding[at.index()] = false;
@@ -150,30 +160,30 @@ impl EndComponents {
     /// Adds the end components whose exits carry only clocks that `are_memoryless`.
     pub fn find_exits(
         &mut self,
-        facts: &Facts,
+        analysis: &StaticAnalysis,
         is_memoryless: impl Fn(ClockId) -> bool,
         budget: &Budget,
     ) -> Result<(), Exhausted> {
         for surely in [true, false] {
-            let sets = maximal_components(facts, surely, budget)?;
-            let mut members: Vec<_> = facts
+            let sets = maximal_components(analysis, surely, budget)?;
+            let mut members: Vec<_> = analysis
                 .graph
                 .ids()
                 .filter(|at| sets[at.index()].is_some())
                 .collect();
             members.sort_by_key(|at| sets[at.index()]);
             for members in members.chunk_by(|a, b| sets[a.index()] == sets[b.index()]) {
-                let exits = exits_of(facts, &sets, members);
+                let exits = exits_of(analysis, &sets, members);
                 let is_usable = |exit: &Exit| {
-                    let edge = &facts.graph.edges(exit.at)[exit.edge as usize];
-                    let mut targets = facts
+                    let edge = &analysis.graph.edges(exit.at)[exit.edge as usize];
+                    let mut targets = analysis
                         .graph
                         .branches(edge)
                         .iter()
                         .map(|branch| branch.target);
                     exit.carried.len() <= MOST_CARRIED
                         && exit.carried.iter().all(|&clock| is_memoryless(clock))
-                        && !targets.all(|at| facts.graph.verdict(at) == Verdict::Goal)
+                        && !targets.all(|at| analysis.graph.verdict(at) == Verdict::Goal)
                 };
                 let is_known = |at: &LocationId| {
                     self.holding(*at)
@@ -196,8 +206,8 @@ impl EndComponents {
         self.avoiding.get(at.index()) == Some(&true)
     }
 
-    pub fn keeps_avoiding_goal(&self, facts: &Facts, edge: &GraphEdge) -> bool {
-        let mut branches = facts.graph.branches(edge).iter();
+    pub fn keeps_avoiding_goal(&self, analysis: &StaticAnalysis, edge: &GraphEdge) -> bool {
+        let mut branches = analysis.graph.branches(edge).iter();
         branches.all(|branch| self.can_avoid_goal(branch.target))
     }
 
@@ -211,14 +221,16 @@ impl EndComponents {
     }
 }
 
-fn exits_of(facts: &Facts, sets: &[Option<u32>], members: &[LocationId]) -> Vec<Exit> {
+fn exits_of(analysis: &StaticAnalysis, sets: &[Option<u32>], members: &[LocationId]) -> Vec<Exit> {
     let mut exits = Vec::new();
     for &at in members {
-        for (index, edge) in firing(facts, at).filter(|(_, edge)| !stays(facts, sets, at, edge)) {
-            let branches = facts.graph.branches(edge).iter();
-            let hopeful = branches.filter(|branch| facts.may_reach_goal(branch.target));
+        for (index, edge) in
+            firing(analysis, at).filter(|(_, edge)| !stays(analysis, sets, at, edge))
+        {
+            let branches = analysis.graph.branches(edge).iter();
+            let hopeful = branches.filter(|branch| analysis.may_reach_goal(branch.target));
             let mut carried: Vec<_> = hopeful
-                .flat_map(|branch| Jump { at, edge, branch }.carried(facts))
+                .flat_map(|branch| Jump { at, edge, branch }.carried(analysis))
                 .collect();
             carried.sort_unstable();
             carried.dedup();

@@ -281,7 +281,7 @@ impl<'a> Explorer<'a> {
         if region.control.stage.is_in_location() {
             let at = region.control.at;
             let objective = &self.setting.objective;
-            if self.setting.facts.graph.verdict(at) == Verdict::Goal {
+            if self.setting.analysis.graph.verdict(at) == Verdict::Goal {
                 return self.leave(region, Stage::Ending(REACHED), link);
             } else if !objective.matters(at) && objective.aim == Aim::UntilGoal {
                 return self.leave(region, Stage::Ending(FAILED), link);

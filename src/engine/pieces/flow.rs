@@ -155,7 +155,7 @@ impl Explorer<'_> {
     }
 
     fn sudden_events(&self, region: &Region) -> SmallVec<[(Interval, Sudden); 4]> {
-        let graph = self.setting.facts.graph;
+        let graph = self.setting.analysis.graph;
         let memoryless = region
             .marks
             .iter()

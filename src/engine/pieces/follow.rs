@@ -8,7 +8,7 @@ use crate::budget::{Budget, Halt};
 use crate::scheduler::{Decision, Event};
 
 impl Explorer<'_> {
-    fn sight<'r>(
+    fn valuation<'r>(
         &'r self,
         evaluator: &'r PolicyEvaluator<'r>,
         region: &'r Region,
@@ -92,16 +92,16 @@ impl Explorer<'_> {
         if let Some(step) = self.draw_read_expiry(evaluator, region, budget)? {
             return Ok(Some(step));
         }
-        let location = setting.facts.graph.location(region.control.at);
+        let location = setting.analysis.graph.location(region.control.at);
         let memory = self.memory_states.get(region.control.memory).0;
-        let labels = setting.facts.graph.labels(region.control.at, enabled);
+        let labels = setting.analysis.graph.labels(region.control.at, enabled);
         let Some(memories) = evaluator.policy.observe(
             setting.question.automaton,
             memory,
             event,
             location,
             &labels,
-            &self.sight(evaluator, region),
+            &self.valuation(evaluator, region),
         ) else {
             self.give_up(self.ceiling(region).hi);
             return Ok(Some(Step::Wait));
@@ -129,16 +129,16 @@ impl Explorer<'_> {
         if let Some(step) = self.draw_read_expiry(evaluator, region, budget)? {
             return Ok(step);
         }
-        let location = setting.facts.graph.location(region.control.at);
+        let location = setting.analysis.graph.location(region.control.at);
         let memory = self.memory_states.get(region.control.memory).0;
         let automaton = setting.question.automaton;
-        let labels = setting.facts.graph.labels(region.control.at, enabled);
+        let labels = setting.analysis.graph.labels(region.control.at, enabled);
         let decisions = evaluator.policy.choose(
             automaton,
             memory,
             location,
             &labels,
-            &self.sight(evaluator, region),
+            &self.valuation(evaluator, region),
         );
         let decisions = match decisions {
             // No run may ever get here, so the policy needs no rule.

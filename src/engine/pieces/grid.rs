@@ -17,10 +17,10 @@ use crate::engine::{
     Attempt, Convergence, Discretisation, InnerEnd, Limit, OuterEnd, Question, Refinement, Started,
     Subject,
 };
-use crate::model::Facts;
+use crate::model::StaticAnalysis;
 use crate::numeric::{Extended, Rational};
 use crate::property::Measure;
-use crate::scheduler::class::{Observer, SchedulerClass, View};
+use crate::scheduler::class::{SchedulerClass, SchedulerSet, View};
 
 /// A first exploration that takes more work than this starts again on longer cells.
 const FIRST_ALLOWANCE: u64 = 300_000_000;
@@ -51,19 +51,19 @@ struct Ends {
 }
 
 impl<'a> Grid<'a> {
-    pub fn start(question: Question<'a>, facts: &'a Facts<'a>) -> Started<'a> {
+    pub fn start(question: Question<'a>, analysis: &'a StaticAnalysis<'a>) -> Started<'a> {
         let is_probability = matches!(question.property.measure, Measure::Probability);
         match question.subject {
-            _ if !facts.has_choices() => {}
+            _ if !analysis.has_choices() => {}
             Subject::One(policy) if policy.sampling_factor().is_some() && policy.has_memory() => {
                 return Err("a sampled scheduler with a history has no finite memory".into());
             }
-            Subject::Class(observer) if observer.view != View::True && is_probability => {
+            Subject::Class(scheduler_set) if scheduler_set.view != View::True && is_probability => {
                 return Err("it has no witness in the grid view".into());
             }
             _ => {}
         }
-        let setting = Setting::new(question, facts)?;
+        let setting = Setting::new(question, analysis)?;
         if setting
             .laws
             .iter()
@@ -218,10 +218,13 @@ impl Grid<'_> {
         attempt.outer.push(OuterEnd {
             direction,
             value: extended(ends.outer),
-            observer: self.outer_observer(explorer),
+            scheduler_set: self.outer_scheduler_set(explorer),
         });
         let end = self.inner_end(explorer, direction, ends.inner, inner, budget)?;
-        if end.as_ref().is_some_and(|end| self.serves(&end.observer)) {
+        if end
+            .as_ref()
+            .is_some_and(|end| self.serves(&end.scheduler_set))
+        {
             ends.served = Some(ends.inner);
         } else if self.setting.objective.aim != Aim::Probability {
             let (value, coin, work) = passes.best_coin(direction, inner, budget)?;
@@ -230,7 +233,7 @@ impl Grid<'_> {
             attempt.inner.push(InnerEnd {
                 direction,
                 value: extended(value),
-                observer: coin.observer.clone(),
+                scheduler_set: coin.scheduler_set.clone(),
                 witness: self.setting.question.wants_witness.then(|| Arc::new(coin)),
             });
         }
@@ -280,20 +283,20 @@ impl Grid<'_> {
         }
     }
 
-    fn serves(&self, witness: &Observer) -> bool {
+    fn serves(&self, witness: &SchedulerSet) -> bool {
         match self.setting.question.subject {
             Subject::Class(asked) => asked.contains(witness),
             Subject::One(_) => true,
         }
     }
 
-    fn outer_observer(&self, explorer: &Explorer) -> Observer {
+    fn outer_scheduler_set(&self, explorer: &Explorer) -> SchedulerSet {
         match self.setting.question.subject {
-            Subject::One(policy) => policy.observer().clone(),
+            Subject::One(policy) => policy.scheduler_set().clone(),
             Subject::Class(_) if explorer.knowledge.withheld => {
-                Observer::true_view(SchedulerClass::NON_PROPHETIC)
+                SchedulerSet::true_view(SchedulerClass::NON_PROPHETIC)
             }
-            Subject::Class(_) => Observer::true_view(SchedulerClass::PROPHETIC),
+            Subject::Class(_) => SchedulerSet::true_view(SchedulerClass::PROPHETIC),
         }
     }
 
@@ -306,32 +309,32 @@ impl Grid<'_> {
         budget: &Budget,
     ) -> Result<Option<InnerEnd>, Exhausted> {
         let question = self.setting.question;
-        let (observer, witness) = match question.subject {
-            Subject::One(policy) => (policy.observer().clone(), None),
+        let (scheduler_set, witness) = match question.subject {
+            Subject::One(policy) => (policy.scheduler_set().clone(), None),
             Subject::Class(asked) => match explorer.witness(solved, asked, budget)? {
                 Some(witness) => (
-                    witness.observer.clone(),
+                    witness.scheduler_set.clone(),
                     question.wants_witness.then(|| Arc::new(witness)),
                 ),
                 None if question.wants_witness => return Ok(None),
                 // A history tells the region, though no rules can say how. A prophetic plan hides no expiry.
                 None if explorer.knowledge.shown || explorer.plan.prophetic => {
-                    (Observer::true_view(SchedulerClass::PROPHETIC), None)
+                    (SchedulerSet::true_view(SchedulerClass::PROPHETIC), None)
                 }
-                None => (Observer::true_view(SchedulerClass::NON_PROPHETIC), None),
+                None => (SchedulerSet::true_view(SchedulerClass::NON_PROPHETIC), None),
             },
         };
         Ok(Some(InnerEnd {
             direction,
             value: extended(value),
-            observer,
+            scheduler_set,
             witness,
         }))
     }
 
     fn limit(&self, outcome: &Outcome) -> Limit {
         let shares = &outcome.shares;
-        let cut_off = if self.setting.facts.graph.is_complete() {
+        let cut_off = if self.setting.analysis.graph.is_complete() {
             Limit::Tail
         } else {
             Limit::Locations

@@ -13,7 +13,7 @@ use crate::numeric::Interval;
 
 impl<'a> Explorer<'a> {
     fn edges(&self, region: &Region) -> &'a [GraphEdge] {
-        self.setting.facts.graph.edges(region.control.at)
+        self.setting.analysis.graph.edges(region.control.at)
     }
 
     /// Whether the regions must take care what they show of the clock.
@@ -55,7 +55,7 @@ impl<'a> Explorer<'a> {
 
     /// A guard on one clock shows it. One on several passes a leak on to all that it waits for.
     fn update_leaks(&self, region: &mut Region) {
-        let graph = self.setting.facts.graph;
+        let graph = self.setting.analysis.graph;
         let guards = self.edges(region).iter().map(|edge| graph.guard(edge));
         region.marks.retain(|mark| {
             mark.kind != Kind::Leaked || !guards.clone().any(|guard| guard == [mark.clock])

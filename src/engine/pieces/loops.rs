@@ -7,9 +7,12 @@ use crate::graph::components::strongly_connected_within;
 
 impl Explorer<'_> {
     pub fn find_loops(&mut self, budget: &Budget) -> Result<(), Exhausted> {
-        let facts = self.setting.facts;
-        self.system.may_loop =
-            !self.choices.is_empty() && facts.graph.ids().any(|at| facts.may_loop_in_zero_time(at));
+        let analysis = self.setting.analysis;
+        self.system.may_loop = !self.choices.is_empty()
+            && analysis
+                .graph
+                .ids()
+                .any(|at| analysis.may_loop_in_zero_time(at));
         if self.system.may_loop {
             self.system.find_loops(budget)?;
         }

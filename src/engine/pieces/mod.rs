@@ -36,8 +36,8 @@ mod system;
 mod tests;
 mod witness;
 
-use super::{Engine, LazyFacts, Method, Profile, Question, Started};
-use crate::model::Facts;
+use super::{Engine, LazyAnalysis, Method, Profile, Question, Started};
+use crate::model::StaticAnalysis;
 use grid::Grid;
 
 pub(crate) struct PiecesEngine;
@@ -47,14 +47,14 @@ impl Engine for PiecesEngine {
         Profile::of(Method::Pieces)
     }
 
-    fn start<'a>(&self, question: Question<'a>, facts: &'a LazyFacts<'a>) -> Started<'a> {
-        start(question, facts.if_small()?)
+    fn start<'a>(&self, question: Question<'a>, analysis: &'a LazyAnalysis<'a>) -> Started<'a> {
+        start(question, analysis.if_small()?)
     }
 }
 
-pub(crate) fn start<'a>(question: Question<'a>, facts: &'a Facts<'a>) -> Started<'a> {
+pub(crate) fn start<'a>(question: Question<'a>, analysis: &'a StaticAnalysis<'a>) -> Started<'a> {
     if question.automaton.is_untimed() {
         return Err("the model has no time".into());
     }
-    Grid::start(question, facts)
+    Grid::start(question, analysis)
 }

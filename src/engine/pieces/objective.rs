@@ -7,7 +7,7 @@ use crate::bracket::Direction;
 use crate::engine::Question;
 pub(super) use crate::engine::remainder::Aim;
 use crate::engine::remainder::{Jump, Line, Remainder, highest_rate};
-use crate::model::{Facts, LocationId, Verdict};
+use crate::model::{LocationId, StaticAnalysis, Verdict};
 use crate::numeric::Interval;
 use crate::property::Rewards;
 
@@ -53,7 +53,7 @@ pub(super) struct Valuation {
 }
 
 impl Objective {
-    pub fn new(question: Question, facts: &Facts) -> Result<Self, String> {
+    pub fn new(question: Question, analysis: &StaticAnalysis) -> Result<Self, String> {
         let aim = question.aim();
         let mut objective = Self {
             aim,
@@ -63,7 +63,7 @@ impl Objective {
             matters: Vec::new(),
             recovery: None,
         };
-        let graph = facts.graph;
+        let graph = analysis.graph;
         let pays = |at| {
             let mut branches = graph
                 .edges(at)
@@ -71,19 +71,19 @@ impl Objective {
                 .flat_map(|edge| graph.branch_numbers(edge));
             branches.any(|branch| objective.impulse(branch) != Interval::ZERO)
         };
-        if facts.has_choices()
+        if analysis.has_choices()
             && graph
                 .ids()
-                .any(|at| facts.may_loop_in_zero_time(at) && pays(at))
+                .any(|at| analysis.may_loop_in_zero_time(at) && pays(at))
         {
             return Err("a reward is paid on a cycle that may take no time".into());
         }
         objective.matters = match aim {
             Aim::Probability | Aim::UntilGoal => {
-                graph.ids().map(|at| facts.may_reach_goal(at)).collect()
+                graph.ids().map(|at| analysis.may_reach_goal(at)).collect()
             }
             Aim::LongRun => vec![true; graph.len()],
-            _ => facts.leads_to(|at| {
+            _ => analysis.leads_to(|at| {
                 objective.rate(at) != Interval::ZERO || pays(at) || graph.is_frontier(at)
             }),
         };
@@ -94,18 +94,18 @@ impl Objective {
     pub fn bound_cut_off_runs(
         &mut self,
         question: Question,
-        facts: &Facts,
+        analysis: &StaticAnalysis,
         step: f64,
         regenerates: impl Fn(Jump) -> bool,
     ) {
         let Some(rewards) = &self.rewards.clone() else {
             return;
         };
-        let remainder = Remainder::new(facts);
+        let remainder = Remainder::new(analysis);
         let earnings = remainder.earnings(rewards);
         self.highest = remainder.highest(&question, rewards);
 
-        let rate = highest_rate(facts, rewards).unwrap_or(1.0);
+        let rate = highest_rate(analysis, rewards).unwrap_or(1.0);
         let amounts = rewards.weights().iter().map(|amount| amount.approximate());
         let impulse = amounts
             .filter(|_| rewards.has_impulses())
@@ -119,7 +119,7 @@ impl Objective {
         if question.deadline.is_some() || self.aim == Aim::UntilGoal && remainder.may_miss_goal() {
             return;
         }
-        let is_goal = |at| facts.graph.verdict(at) == Verdict::Goal;
+        let is_goal = |at| analysis.graph.verdict(at) == Verdict::Goal;
         let to_the_goal = (self.aim == Aim::UntilGoal)
             .then(|| remainder.time(|_| false))
             .flatten();

@@ -91,7 +91,7 @@ impl Explorer<'_> {
             .recovery
             .expect("only then is this stage met");
         let used = setting
-            .facts
+            .analysis
             .clock_ids()
             .filter(|&clock| setting.is_used(clock));
         let time = recovery
@@ -129,15 +129,19 @@ impl Explorer<'_> {
     /// An adversary picks the regeneration point, or the goal.
     pub fn resume(&mut self) -> Step {
         let setting = self.setting.clone();
-        let facts = setting.facts;
+        let analysis = setting.analysis;
         if setting.objective.aim == Aim::UntilGoal {
             self.push_constant(REACHED, 1, Link::CERTAIN);
         }
-        for jump in facts.graph.ids().flat_map(|at| Jump::all_from(facts, at)) {
+        for jump in analysis
+            .graph
+            .ids()
+            .flat_map(|at| Jump::all_from(analysis, at))
+        {
             if setting.regenerates(jump) {
-                for mut region in memoryless_states(jump.at, jump.carried(facts).collect()) {
+                for mut region in memoryless_states(jump.at, jump.carried(analysis).collect()) {
                     region.control.at = jump.branch.target;
-                    for &clock in facts.graph.restarts(jump.branch) {
+                    for &clock in analysis.graph.restarts(jump.branch) {
                         self.restart(&mut region, clock);
                     }
                     self.emit(region, Link::CERTAIN);

@@ -10,10 +10,10 @@ use super::curves::Curves;
 use super::plan::Plan;
 use super::region::{GLOBAL, Kind, Mark, Region};
 use crate::graph::interner::Numbering;
-use crate::model::{ClockId, Facts, Instant, LocationId};
+use crate::model::{ClockId, Instant, LocationId, StaticAnalysis};
 use crate::numeric::{Exact, Rational, approximate, ratio};
 use crate::property::Deadline;
-use crate::scheduler::{Comparison, Event, Memory, Policy, Quantity, Sight, Signs};
+use crate::scheduler::{AbstractValuation, Comparison, Event, Memory, Policy, Quantity, Signs};
 
 /// A weighted sum of instants, whose weights add up to 0, less a constant.
 struct Linear {
@@ -79,9 +79,13 @@ pub(super) struct PolicyLengths {
 }
 
 impl<'a> PolicyEvaluator<'a> {
-    pub fn new(policy: &'a Policy, facts: &Facts, deadline: Option<&'a Deadline>) -> Self {
-        let graph = facts.graph;
-        let clocks = facts.clocks.len();
+    pub fn new(
+        policy: &'a Policy,
+        analysis: &StaticAnalysis,
+        deadline: Option<&'a Deadline>,
+    ) -> Self {
+        let graph = analysis.graph;
+        let clocks = analysis.clocks.len();
         let comparisons: Vec<_> = policy
             .comparisons()
             .iter()
@@ -103,7 +107,7 @@ impl<'a> PolicyEvaluator<'a> {
         let mut reads_time = vec![false; graph.len()];
         let mut expiries_read = vec![Vec::new(); graph.len()];
         let may_read = |at: &LocationId| {
-            !graph.edges(*at).is_empty() && (policy.has_memory() || facts.may_choose(*at))
+            !graph.edges(*at).is_empty() && (policy.has_memory() || analysis.may_choose(*at))
         };
         for at in graph.ids().filter(may_read) {
             let reads = policy.reads(graph.location(at));
@@ -136,9 +140,9 @@ impl<'a> PolicyEvaluator<'a> {
                 }
             }
         }
-        facts.spread_until_restart(&mut starts);
-        facts.spread_until_restart(&mut ends);
-        let origin = facts.leads_to(|at| reads_time[at.index()]);
+        analysis.spread_until_restart(&mut starts);
+        analysis.spread_until_restart(&mut ends);
+        let origin = analysis.leads_to(|at| reads_time[at.index()]);
         Self {
             policy,
             deadline,
@@ -326,7 +330,7 @@ impl RegionValuation<'_> {
     }
 }
 
-impl Sight for RegionValuation<'_> {
+impl AbstractValuation for RegionValuation<'_> {
     fn compare(&self, index: usize, _: &Comparison) -> Signs {
         self.evaluator.comparisons[index]
             .as_ref()

@@ -10,13 +10,13 @@ use crate::engine::remainder::{Jump, total_rate};
 use crate::engine::{Question, Subject};
 use crate::graph::interner::Numbering;
 use crate::model::law::Law;
-use crate::model::{ClockId, Facts, LocationId};
+use crate::model::{ClockId, LocationId, StaticAnalysis};
 use crate::numeric::{Interval, approximate};
 use crate::scheduler::class::Future;
 
 pub(super) struct Setting<'a> {
     pub question: Question<'a>,
-    pub facts: &'a Facts<'a>,
+    pub analysis: &'a StaticAnalysis<'a>,
     pub objective: Objective,
     /// Whether the choices see the expiries.
     pub sees_expiries: bool,
@@ -36,22 +36,22 @@ pub(super) struct Setting<'a> {
 }
 
 impl<'a> Setting<'a> {
-    pub fn new(question: Question<'a>, facts: &'a Facts<'a>) -> Result<Self, String> {
+    pub fn new(question: Question<'a>, analysis: &'a StaticAnalysis<'a>) -> Result<Self, String> {
         let evaluator = match question.subject {
-            Subject::One(policy) => Some(PolicyEvaluator::new(policy, facts, question.deadline)),
+            Subject::One(policy) => Some(PolicyEvaluator::new(policy, analysis, question.deadline)),
             Subject::Class(_) => None,
         };
-        let optimises = evaluator.is_none() && facts.has_choices();
-        let secret = secrets(facts, optimises);
+        let optimises = evaluator.is_none() && analysis.has_choices();
+        let secret = secrets(analysis, optimises);
         let mut setting = Self {
             question,
-            facts,
-            objective: Objective::new(question, facts)?,
-            sees_expiries: optimises && question.observer().class.future != Future::Hidden,
+            analysis,
+            objective: Objective::new(question, analysis)?,
+            sees_expiries: optimises && question.scheduler_set().class.future != Future::Hidden,
             time_scale: 1.0,
             laws: Vec::new(),
             law_numbers: Vec::new(),
-            may_hide: may_hide(facts, &secret),
+            may_hide: may_hide(analysis, &secret),
             secret,
             evaluator,
             end_components: OnceCell::new(),
@@ -59,7 +59,7 @@ impl<'a> Setting<'a> {
         setting.number_laws();
         setting.time_scale = setting.shortest_scale();
         let mut objective = setting.objective.clone();
-        objective.bound_cut_off_runs(question, facts, setting.time_scale, |jump| {
+        objective.bound_cut_off_runs(question, analysis, setting.time_scale, |jump| {
             setting.regenerates(jump)
         });
         Ok(Self {
@@ -69,15 +69,15 @@ impl<'a> Setting<'a> {
     }
 
     fn number_laws(&mut self) {
-        let facts = self.facts;
-        let mut used = vec![false; facts.clocks.len()];
-        for branch in facts.graph.ids().flat_map(|at| facts.branches(at)) {
-            for &clock in facts.graph.restarts(branch) {
+        let analysis = self.analysis;
+        let mut used = vec![false; analysis.clocks.len()];
+        for branch in analysis.graph.ids().flat_map(|at| analysis.branches(at)) {
+            for &clock in analysis.graph.restarts(branch) {
                 used[clock.index()] |= self.is_live(branch.target, clock);
             }
         }
         let mut laws = Numbering::default();
-        for (clock, used) in facts.clocks.iter().zip(used) {
+        for (clock, used) in analysis.clocks.iter().zip(used) {
             let number = used.then(|| laws.number(&clock.distribution) as usize);
             self.law_numbers.push(number);
         }
@@ -88,10 +88,10 @@ impl<'a> Setting<'a> {
         let densities = self.laws.iter().filter(|law| law.atoms().is_empty());
         let spreads = densities.map(|law| 2.0 * law.time_scale());
         let sojourns = self
-            .facts
+            .analysis
             .graph
             .ids()
-            .map(|at| 2.0 / total_rate(self.facts, at).middle());
+            .map(|at| 2.0 / total_rate(self.analysis, at).middle());
         let atoms = self
             .laws
             .iter()
@@ -128,12 +128,12 @@ impl<'a> Setting<'a> {
     /// Whether the region after the jump is one of a few, whatever came before.
     pub fn regenerates(&self, jump: Jump) -> bool {
         let target = jump.branch.target;
-        let restarts = self.facts.graph.restarts(jump.branch);
-        let mut carried = jump.carried(self.facts);
+        let restarts = self.analysis.graph.restarts(jump.branch);
+        let mut carried = jump.carried(self.analysis);
         let evaluator = self
             .evaluator
             .as_ref()
-            .filter(|_| self.facts.choice_ahead(target));
+            .filter(|_| self.analysis.choice_ahead(target));
         carried.clone().count() <= MOST_CARRIED
             && carried.all(|clock| self.is_memoryless(clock))
             && evaluator.is_none_or(|evaluator| evaluator.forgets_all_but(target, restarts))
@@ -141,14 +141,14 @@ impl<'a> Setting<'a> {
 
     pub fn find_end_components(&self, budget: &Budget) -> Result<(), Exhausted> {
         let aim = self.objective.aim;
-        let optimises = self.evaluator.is_none() && self.facts.has_choices();
+        let optimises = self.evaluator.is_none() && self.analysis.has_choices();
         if self.end_components.get().is_none()
             && optimises
             && matches!(aim, Aim::Probability | Aim::UntilGoal)
         {
-            let mut found = EndComponents::new(self.facts, budget)?;
+            let mut found = EndComponents::new(self.analysis, budget)?;
             if aim == Aim::Probability && self.question.deadline.is_none() {
-                found.find_exits(self.facts, |clock| self.is_memoryless(clock), budget)?;
+                found.find_exits(self.analysis, |clock| self.is_memoryless(clock), budget)?;
             }
             self.end_components.get_or_init(|| found);
         }
@@ -183,7 +183,7 @@ impl<'a> Setting<'a> {
     /// Whether the instant of the clock's expiry may still matter.
     pub fn is_live(&self, at: LocationId, clock: ClockId) -> bool {
         self.objective.matters(at)
-            && (self.facts.is_read(at, clock)
+            && (self.analysis.is_read(at, clock)
                 || self
                     .evaluator
                     .as_ref()
@@ -199,15 +199,15 @@ impl<'a> Setting<'a> {
     }
 }
 
-fn pairs<'f>(facts: &'f Facts) -> impl Iterator<Item = (LocationId, ClockId)> + 'f {
-    facts
+fn pairs<'f>(analysis: &'f StaticAnalysis) -> impl Iterator<Item = (LocationId, ClockId)> + 'f {
+    analysis
         .graph
         .ids()
-        .flat_map(|at| facts.clock_ids().map(move |clock| (at, clock)))
+        .flat_map(|at| analysis.clock_ids().map(move |clock| (at, clock)))
 }
 
-fn secrets(facts: &Facts, optimises: bool) -> Vec<bool> {
-    let graph = facts.graph;
+fn secrets(analysis: &StaticAnalysis, optimises: bool) -> Vec<bool> {
+    let graph = analysis.graph;
     // Through a guard on several clocks, what is known of one changes what is learnt of another.
     let joins = graph
         .ids()
@@ -215,27 +215,27 @@ fn secrets(facts: &Facts, optimises: bool) -> Vec<bool> {
         .any(|edge| graph.guard(edge).len() > 1);
     let chooses = |at| {
         if joins {
-            facts.choice_ahead(at)
+            analysis.choice_ahead(at)
         } else {
-            facts.may_choose(at)
+            analysis.may_choose(at)
         }
     };
-    let is_secret = |(at, clock)| optimises && chooses(at) && facts.is_read(at, clock);
-    let mut secret: Vec<bool> = pairs(facts).map(is_secret).collect();
-    facts.spread_until_restart(&mut secret);
+    let is_secret = |(at, clock)| optimises && chooses(at) && analysis.is_read(at, clock);
+    let mut secret: Vec<bool> = pairs(analysis).map(is_secret).collect();
+    analysis.spread_until_restart(&mut secret);
     secret
 }
 
-fn may_hide(facts: &Facts, secret: &[bool]) -> Vec<bool> {
-    let graph = facts.graph;
-    let mut may_hide = vec![false; facts.clocks.len()];
-    for ((at, clock), _) in pairs(facts).zip(secret).filter(|(_, secret)| **secret) {
+fn may_hide(analysis: &StaticAnalysis, secret: &[bool]) -> Vec<bool> {
+    let graph = analysis.graph;
+    let mut may_hide = vec![false; analysis.clocks.len()];
+    for ((at, clock), _) in pairs(analysis).zip(secret).filter(|(_, secret)| **secret) {
         let is_watched = graph
             .edges(at)
             .iter()
             .any(|edge| graph.guard(edge) == [clock]);
         may_hide[clock.index()] |=
-            !is_watched && !facts.is_expired(at, clock) && facts.time_may_pass(at);
+            !is_watched && !analysis.is_expired(at, clock) && analysis.time_may_pass(at);
     }
     may_hide
 }

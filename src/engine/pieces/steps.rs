@@ -22,7 +22,7 @@ impl<'a> Explorer<'a> {
         ceiling: f64,
         budget: &Budget,
     ) -> Result<Step, Halt> {
-        let graph = self.setting.facts.graph;
+        let graph = self.setting.analysis.graph;
         let at = region.control.at;
         if let Some(owed) = region
             .marks
@@ -97,7 +97,7 @@ impl<'a> Explorer<'a> {
         edge: &GraphEdge,
     ) -> impl Iterator<Item = Mark> + Clone + use<'r, 'a> {
         self.setting
-            .facts
+            .analysis
             .graph
             .guard(edge)
             .iter()
@@ -183,7 +183,7 @@ impl<'a> Explorer<'a> {
     }
 
     pub fn take(&mut self, region: &Region, edge: u32) -> Step {
-        let graph = self.setting.facts.graph;
+        let graph = self.setting.analysis.graph;
         let edge = &graph.edges(region.control.at)[edge as usize];
         let mut leaving = region.at_stage(Stage::Arrived);
         leaving

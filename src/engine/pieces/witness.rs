@@ -15,7 +15,7 @@ use crate::model::{Anchors, Instant, LocationId};
 use crate::numeric::{Rational, ratio};
 use crate::scheduler::building::situation::{rule, situation};
 use crate::scheduler::building::tree::{Sample, grow};
-use crate::scheduler::class::{Future, Observer, Past, SchedulerClass};
+use crate::scheduler::class::{Future, Past, SchedulerClass, SchedulerSet};
 use crate::scheduler::{Comparison, Condition, Quantity, Relation, Rule, Scheduler};
 
 /// Beyond every instant.
@@ -48,13 +48,13 @@ impl Explorer<'_> {
     pub fn witness(
         &self,
         solved: &Solved,
-        asked: &Observer,
+        asked: &SchedulerSet,
         budget: &Budget,
     ) -> Result<Option<Scheduler>, Exhausted> {
         let picks = &solved.picks;
         let avoids_goal = solved.pass.avoids_goal(solved.aim);
         let reached = self.reached(avoids_goal, picks);
-        let anchors = Anchors::new(self.setting.facts);
+        let anchors = Anchors::new(self.setting.analysis);
         let mut by_situation = BTreeMap::<_, Vec<&Choice>>::new();
         for choice in self
             .choices
@@ -71,21 +71,21 @@ impl Explorer<'_> {
             .map(|((at, edges), all)| self.group(at, edges, &all, picks))
             .collect();
         // The picks may close a zero-time cycle on runs that were given up, which only a history can tell apart.
-        let facts = self.setting.facts;
+        let analysis = self.setting.analysis;
         let needs_history = (solved.pass.side == Direction::Max || solved.aim != Aim::Probability)
-            && facts
+            && analysis
                 .graph
                 .ids()
-                .any(|at| facts.may_choose(at) && facts.may_loop_in_zero_time(at));
+                .any(|at| analysis.may_choose(at) && analysis.may_loop_in_zero_time(at));
         let mut classes: Vec<_> = SchedulerClass::all()
             .rev()
             .filter(|class| !class.history && !needs_history)
             .collect();
         classes.extend([SchedulerClass::NON_PROPHETIC, SchedulerClass::PROPHETIC]);
         classes.sort_by_key(|class| class.future != Future::Hidden);
-        'classes: for observer in classes
+        'classes: for scheduler_set in classes
             .into_iter()
-            .map(Observer::true_view)
+            .map(SchedulerSet::true_view)
             .filter(|class| asked.contains(class))
         {
             let mut rules = if avoids_goal {
@@ -94,29 +94,32 @@ impl Explorer<'_> {
                 Vec::new()
             };
             for group in &groups {
-                let Some(more) = self.rules(group, observer.class, &anchors, budget)? else {
+                let Some(more) = self.rules(group, scheduler_set.class, &anchors, budget)? else {
                     continue 'classes;
                 };
                 rules.extend(more);
             }
-            return Ok(Some(Scheduler::new(observer, rules)));
+            return Ok(Some(Scheduler::new(scheduler_set, rules)));
         }
         Ok(None)
     }
 
     /// Where the goal can be avoided for certain, any enabled edge that keeps it so.
     fn avoiding_rules(&self) -> Vec<Rule> {
-        let facts = self.setting.facts;
+        let analysis = self.setting.analysis;
         let end_components = self.setting.end_components();
-        let avoiding = facts.graph.ids().filter(|&at| {
-            end_components.can_avoid_goal(at) && facts.may_reach_goal(at) && facts.may_choose(at)
+        let avoiding = analysis.graph.ids().filter(|&at| {
+            end_components.can_avoid_goal(at)
+                && analysis.may_reach_goal(at)
+                && analysis.may_choose(at)
         });
         let edges =
-            avoiding.flat_map(|at| facts.graph.edges(at).iter().map(move |edge| (at, edge)));
+            avoiding.flat_map(|at| analysis.graph.edges(at).iter().map(move |edge| (at, edge)));
         let safe = edges.filter(|(_, edge)| {
-            facts.graph.rate(edge).is_none() && end_components.keeps_avoiding_goal(facts, edge)
+            analysis.graph.rate(edge).is_none()
+                && end_components.keeps_avoiding_goal(analysis, edge)
         });
-        safe.map(|(at, edge)| rule(facts.graph, at, Vec::new(), edge))
+        safe.map(|(at, edge)| rule(analysis.graph, at, Vec::new(), edge))
             .collect()
     }
 
@@ -151,7 +154,7 @@ impl Explorer<'_> {
     ) -> Group<'c> {
         let clocks = self
             .setting
-            .facts
+            .analysis
             .clock_ids()
             .filter(|&clock| self.setting.is_used(clock) && self.setting.is_live(at, clock));
         let mut instants = vec![Instant::Now];
@@ -262,7 +265,7 @@ impl Explorer<'_> {
         anchors: &Anchors,
         budget: &Budget,
     ) -> Result<Option<Vec<Rule>>, Exhausted> {
-        let graph = self.setting.facts.graph;
+        let graph = self.setting.analysis.graph;
         let condition = |feature: usize, limit| {
             self.condition(group.at, group.features[feature], limit, class, anchors)
         };
@@ -350,7 +353,7 @@ impl Explorer<'_> {
         let since = |instant: Instant| {
             let values = self
                 .setting
-                .facts
+                .analysis
                 .clock_ids()
                 .map(|clock| (Instant::Restart(clock), Quantity::Value(clock)));
             let values = values.filter(|_| class.history || class.past == Past::Values);

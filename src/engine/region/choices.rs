@@ -16,7 +16,7 @@ use crate::scheduler::Decision;
 
 impl Explorer<'_> {
     pub fn expand(&mut self, region: &Region) -> Result<Role, Error> {
-        let facts = self.stepper.blueprint.facts;
+        let analysis = self.stepper.blueprint.analysis;
         match self.stepper.next(region) {
             Step::Sink(sink) => self.add(sink, WeightId::ONE),
             Step::Pay => {
@@ -68,7 +68,7 @@ impl Explorer<'_> {
             }
         }
         self.close_choice();
-        Ok(if facts.choice_ahead(region.location) {
+        Ok(if analysis.choice_ahead(region.location) {
             Role::Open
         } else {
             Role::Settled
@@ -141,7 +141,7 @@ impl Explorer<'_> {
     }
 
     fn fire(&mut self, region: &Region, edge: u32, share: &Weight) {
-        let graph = self.stepper.blueprint.facts.graph;
+        let graph = self.stepper.blueprint.analysis.graph;
         let edge: &GraphEdge = &graph.edges(region.location)[edge as usize];
         for (index, branch) in graph.branches(edge).iter().enumerate() {
             let is_certain = graph.branches(edge).len() == 1 && *share == Weight::ONE;

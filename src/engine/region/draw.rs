@@ -140,7 +140,7 @@ impl Explorer<'_> {
         let others = || {
             self.stepper
                 .blueprint
-                .facts
+                .analysis
                 .clock_ids()
                 .filter(|&other| other != clock)
         };
@@ -284,7 +284,7 @@ impl Explorer<'_> {
         let Mark::Unplaced(cell) = region.marks[mark::expiry(clock)] else {
             return;
         };
-        let may_tie = self.stepper.blueprint.facts.clocks[clock.index()]
+        let may_tie = self.stepper.blueprint.analysis.clocks[clock.index()]
             .distribution
             .is_atomic();
         let gaps = (1..=region.slots).map(|slot| (slot, true));

@@ -15,14 +15,14 @@ use super::{
 use crate::bracket::{Bracket, Direction};
 use crate::budget::{Budget, Exhausted, Halt};
 use crate::engine::{
-    Attempt, Convergence, End, Engine, Exported, LazyFacts, Method, Profile, Question, Refinement,
-    Started, Subject,
+    Attempt, Convergence, End, Engine, Exported, LazyAnalysis, Method, Profile, Question,
+    Refinement, Started, Subject,
 };
 use crate::mdp::RewardedMdp;
 use crate::mdp::solve::{Precision, Unknown};
-use crate::model::{ClockId, Facts};
+use crate::model::{ClockId, StaticAnalysis};
 use crate::numeric::Extended;
-use crate::scheduler::class::{Future, Observer, Past, SchedulerClass, View};
+use crate::scheduler::class::{Future, Past, SchedulerClass, SchedulerSet, View};
 
 /// With at most this many draws on a run, smooth densities get quadratic pieces, and otherwise linear ones.
 const FEW_DRAWS: usize = 2;
@@ -31,7 +31,7 @@ const FEW_POINTS: usize = 8;
 
 pub(crate) struct Drawn<'a> {
     question: Question<'a>,
-    facts: &'a Facts<'a>,
+    analysis: &'a StaticAnalysis<'a>,
     resolution: Resolution,
     degree: usize,
     /// The most points on the ring of one run, if there is a bound.
@@ -52,19 +52,19 @@ impl Engine for DrawnEngine {
         }
     }
 
-    fn start<'a>(&self, question: Question<'a>, facts: &'a LazyFacts<'a>) -> Started<'a> {
-        start(question, facts.if_small()?)
+    fn start<'a>(&self, question: Question<'a>, analysis: &'a LazyAnalysis<'a>) -> Started<'a> {
+        start(question, analysis.if_small()?)
     }
 
     fn finite_mdp<'a>(
         &self,
         question: Question<'a>,
-        facts: &'a LazyFacts<'a>,
+        analysis: &'a LazyAnalysis<'a>,
         end: End,
         direction: Direction,
         budget: &Budget,
     ) -> Result<Exported, Halt> {
-        Ok(match Drawn::new(question, facts.get()) {
+        Ok(match Drawn::new(question, analysis.get()) {
             Ok(mut drawn) => Exported::Mdp(
                 drawn
                     .finite_mdp(end == End::Inner, direction, budget)?
@@ -77,21 +77,22 @@ impl Engine for DrawnEngine {
     fn check_for_timelock<'a>(
         &self,
         question: Question<'a>,
-        facts: &'a LazyFacts<'a>,
+        analysis: &'a LazyAnalysis<'a>,
         budget: &Budget,
     ) -> Result<(), Halt> {
-        Drawn::new(question, facts.get()).map_or(Ok(()), |drawn| drawn.check_for_timelock(budget))
+        Drawn::new(question, analysis.get())
+            .map_or(Ok(()), |drawn| drawn.check_for_timelock(budget))
     }
 }
 
-pub(crate) fn start<'a>(question: Question<'a>, facts: &'a Facts<'a>) -> Started<'a> {
-    Ok(Box::new(Drawn::new(question, facts)?))
+pub(crate) fn start<'a>(question: Question<'a>, analysis: &'a StaticAnalysis<'a>) -> Started<'a> {
+    Ok(Box::new(Drawn::new(question, analysis)?))
 }
 
 impl Refinement for Drawn<'_> {
     fn convergence(&self) -> Convergence {
-        let mut laws = self.facts.clocks.iter().map(|clock| &clock.distribution);
-        let points = most_points(self.facts, 0, |_, _| true);
+        let mut laws = self.analysis.clocks.iter().map(|clock| &clock.distribution);
+        let points = most_points(self.analysis, 0, |_, _| true);
         if !laws.any(is_smooth) && points.is_some_and(|points| points <= FEW_POINTS) {
             Convergence::Direct
         } else {
@@ -103,9 +104,9 @@ impl Refinement for Drawn<'_> {
         Some(self)
     }
 
-    fn covers(&self, other: &Observer) -> bool {
+    fn covers(&self, other: &SchedulerSet) -> bool {
         self.twin
-            .is_some_and(|twin| *other == Observer::true_view(twin))
+            .is_some_and(|twin| *other == SchedulerSet::true_view(twin))
     }
 
     fn next_work(&self) -> u64 {
@@ -127,16 +128,18 @@ impl Refinement for Drawn<'_> {
                     survey.enclose(&graph)?;
                 }
             }
-            Subject::Class(_) if !self.facts.has_choices() => {
+            Subject::Class(_) if !self.analysis.has_choices() => {
                 let graph = survey.explore(self.ring(), Chooser::Informed { prophetic: false })?;
                 survey.enclose(&graph)?;
             }
-            Subject::Class(observer) if self.is_on_grid(observer) => {
-                let shown = ObservationFunction::grid(&survey, observer);
+            Subject::Class(scheduler_set) if self.is_on_grid(scheduler_set) => {
+                let shown = ObservationFunction::grid(&survey, scheduler_set);
                 let graph = survey.explore(self.ring(), Chooser::Through(&shown))?;
                 optimise(&mut survey, &graph, &[shown], Ends::Both, open)?;
             }
-            Subject::Class(observer) => self.true_view(&mut survey, observer.class, open)?,
+            Subject::Class(scheduler_set) => {
+                self.true_view(&mut survey, scheduler_set.class, open)?
+            }
         }
         let (attempt, losses) = survey.finish(open);
         for end in &attempt.inner {
@@ -156,15 +159,15 @@ impl Refinement for Drawn<'_> {
 }
 
 impl<'a> Drawn<'a> {
-    pub fn new(question: Question<'a>, facts: &'a Facts<'a>) -> Result<Self, String> {
-        let class = question.observer().class;
-        let is_optimum = matches!(question.subject, Subject::Class(_)) && facts.has_choices();
+    pub fn new(question: Question<'a>, analysis: &'a StaticAnalysis<'a>) -> Result<Self, String> {
+        let class = question.scheduler_set().class;
+        let is_optimum = matches!(question.subject, Subject::Class(_)) && analysis.has_choices();
         let sees_unread = class.future == Future::Order
             || class.future == Future::Expiries
-                && (!class.history && facts.may_choose_twice()
+                && (!class.history && analysis.may_choose_twice()
                     || matches!(question.subject, Subject::One(_)));
-        let telling =
-            (class.future == Future::Expiries && !class.history).then(|| telling_at_choices(facts));
+        let telling = (class.future == Future::Expiries && !class.history)
+            .then(|| telling_at_choices(analysis));
         let is_seen = |clock: ClockId| {
             sees_unread
                 || telling
@@ -172,8 +175,8 @@ impl<'a> Drawn<'a> {
                     .is_some_and(|telling| telling[clock.index()])
         };
         let points = |degree| {
-            most_points(facts, degree, |at, clock| {
-                facts.is_read(at, clock) || is_seen(clock) && facts.choice_ahead(at)
+            most_points(analysis, degree, |at, clock| {
+                analysis.is_read(at, clock) || is_seen(clock) && analysis.choice_ahead(at)
             })
         };
         let degree = if points(0).is_some_and(|draws| draws <= FEW_DRAWS) {
@@ -185,12 +188,12 @@ impl<'a> Drawn<'a> {
             .and_then(|points| u16::try_from(points).ok())
             .filter(|&points| points <= Phases::LARGEST_DECK);
         Ok(Self {
-            resolution: Resolution::new(&question, facts, true)?,
-            twin: twin(facts, class)
-                .filter(|_| is_optimum && question.observer().view == View::True),
+            resolution: Resolution::new(&question, analysis, true)?,
+            twin: twin(analysis, class)
+                .filter(|_| is_optimum && question.scheduler_set().view == View::True),
             best_inner: [None, None],
             question,
-            facts,
+            analysis,
             degree,
             points,
         })
@@ -199,7 +202,7 @@ impl<'a> Drawn<'a> {
     fn survey<'s>(&'s self, budget: &'s Budget) -> Result<Survey<'s>, Exhausted> {
         Survey::new(
             &self.question,
-            self.facts,
+            self.analysis,
             &self.resolution,
             Some(self.degree),
             budget,
@@ -230,8 +233,8 @@ impl<'a> Drawn<'a> {
         }
     }
 
-    fn is_on_grid(&self, observer: &Observer) -> bool {
-        observer.view != View::True || !observer.class.sees_real_numbers()
+    fn is_on_grid(&self, scheduler_set: &SchedulerSet) -> bool {
+        scheduler_set.view != View::True || !scheduler_set.class.sees_real_numbers()
     }
 
     /// Whether the class does as well as one that sees the whole state.
@@ -281,7 +284,7 @@ impl<'a> Drawn<'a> {
                 survey.outer(
                     direction,
                     value,
-                    Observer::true_view(SchedulerClass::PROPHETIC),
+                    SchedulerSet::true_view(SchedulerClass::PROPHETIC),
                 );
             }
             return Ok(());
@@ -307,16 +310,17 @@ impl<'a> Drawn<'a> {
     ) -> Result<RewardedMdp, Halt> {
         self.resolution.prepare_for_export();
         let mut survey = self.survey(budget)?;
-        let observer = self.question.observer();
-        let (phases, shown) = match observer.class {
-            _ if !self.facts.has_choices() => {
+        let scheduler_set = self.question.scheduler_set();
+        let (phases, shown) = match scheduler_set.class {
+            _ if !self.analysis.has_choices() => {
                 return Ok(survey
                     .explore(self.ring(), Chooser::Informed { prophetic: false })?
                     .into_mdp());
             }
-            _ if self.is_on_grid(observer) => {
-                (self.ring(), ObservationFunction::grid(&survey, observer))
-            }
+            _ if self.is_on_grid(scheduler_set) => (
+                self.ring(),
+                ObservationFunction::grid(&survey, scheduler_set),
+            ),
             class if is_inner => (self.ring(), ObservationFunction::inner(&survey, class)),
             class if self.is_fully_informed(class) => {
                 return Ok(survey
@@ -326,7 +330,7 @@ impl<'a> Drawn<'a> {
             class => (self.deck(), ObservationFunction::outer(&survey, class)),
         };
         let graph = survey.explore(phases, Chooser::Through(&shown))?;
-        if is_inner && !shown.has_history() && self.facts.may_choose_twice() {
+        if is_inner && !shown.has_history() && self.analysis.may_choose_twice() {
             let task = survey.task(&graph, direction, Unknown::favouring(direction.opposite()));
             let goal = Goal {
                 task,
@@ -335,7 +339,7 @@ impl<'a> Drawn<'a> {
                 work_limit: self.resolution.work_limit,
             };
             let found =
-                Search::new(&graph, self.facts, task.precision, budget)?.run(&goal, budget)?;
+                Search::new(&graph, self.analysis, task.precision, budget)?.run(&goal, budget)?;
             let table = found
                 .best
                 .map_or_else(|| Table::random(&graph), |(_, table)| table);

@@ -87,7 +87,7 @@ pub(crate) fn explore(blueprint: Blueprint, budget: &Budget) -> Result<RegionGra
         work,
         ..
     } = explorer;
-    let facts = blueprint.facts;
+    let analysis = blueprint.analysis;
     let mdp = builder.finish(initial);
     let choices = (FIRST_REGION..mdp.states() as StateId).flat_map(|state| mdp.choices(state));
     let mut targets = choices
@@ -96,7 +96,10 @@ pub(crate) fn explore(blueprint: Blueprint, budget: &Budget) -> Result<RegionGra
         .chain([initial]);
     let has_cuts = targets.any(|target| (UNKNOWN..FIRST_REGION).contains(&target));
 
-    let may_loop_in_zero_time = facts.graph.ids().any(|at| facts.may_loop_in_zero_time(at));
+    let may_loop_in_zero_time = analysis
+        .graph
+        .ids()
+        .any(|at| analysis.may_loop_in_zero_time(at));
     let graph = RegionGraph {
         mdp,
         payoff: Payoff {
@@ -208,7 +211,7 @@ impl<'a> Explorer<'a> {
     /// Takes steps while they have one outcome, and returns the sink if they end in one.
     fn settle(&mut self, region: &mut Region) -> Option<StateId> {
         let stepper = &self.stepper;
-        let facts = self.stepper.blueprint.facts;
+        let analysis = self.stepper.blueprint.analysis;
         loop {
             if let Some(sink) = stepper
                 .sink_at(region.location)
@@ -236,11 +239,11 @@ impl<'a> Explorer<'a> {
                 },
                 Step::Fire(enabled) if enabled.len() == 1 => {
                     let at = region.location;
-                    let edge = &facts.graph.edges(region.location)[enabled[0] as usize];
+                    let edge = &analysis.graph.edges(region.location)[enabled[0] as usize];
                     // Every cycle has an edge to a location that is no later, and a zero-time one must show whole.
                     let goes_on = |target| target > at || stepper.sink_at(target).is_some();
-                    match facts.graph.branches(edge) {
-                        [only] if goes_on(only.target) && !facts.may_loop_in_zero_time(at) => {
+                    match analysis.graph.branches(edge) {
+                        [only] if goes_on(only.target) && !analysis.may_loop_in_zero_time(at) => {
                             stepper.take_branch(region, edge, 0)
                         }
                         _ => return None,

@@ -45,7 +45,7 @@ pub(crate) use scale::most_points;
 
 use super::Question;
 use super::remainder::Aim;
-use crate::model::Facts;
+use crate::model::StaticAnalysis;
 use crate::numeric::Rational;
 use crate::property::Rewards;
 use crate::scheduler::Policy;
@@ -88,7 +88,7 @@ pub(crate) enum Chooser<'a> {
 #[derive(Clone, Copy)]
 pub(crate) struct Blueprint<'a> {
     pub question: &'a Question<'a>,
-    pub facts: &'a Facts<'a>,
+    pub analysis: &'a StaticAnalysis<'a>,
 
     /// It has no earnings yet.
     pub payoff: &'a Payoff,

@@ -7,7 +7,7 @@ use super::probes::Probe;
 use super::ring::{Arrival, Mark, Region, mark};
 use super::step::EdgeSet;
 use super::varint::{fold_sign, put, take, unfold_sign};
-use crate::model::{Facts, Instant, LocationId};
+use crate::model::{Instant, LocationId, StaticAnalysis};
 use crate::numeric::ratio;
 use crate::scheduler::building::situation::enabled_edges;
 use crate::scheduler::{Comparison, Condition, Quantity, Relation, Trigger};
@@ -169,18 +169,26 @@ impl ObservationFunction {
     }
 
     /// The conditions that hold exactly on the states with this observation of an inner or grid function.
-    pub fn conditions(&self, facts: &Facts, observation: &Observation) -> Vec<Condition> {
+    pub fn conditions(
+        &self,
+        analysis: &StaticAnalysis,
+        observation: &Observation,
+    ) -> Vec<Condition> {
         let at = observation.location;
         let probes = self.probes_at(at);
         let mut conditions = self.comparisons(at, &observation.readings);
-        let ranks = || facts.clock_ids().zip(&observation.readings[probes.len()..]);
+        let ranks = || {
+            analysis
+                .clock_ids()
+                .zip(&observation.readings[probes.len()..])
+        };
         for ((a, rank_a), (b, rank_b)) in ranks()
             .flat_map(|a| ranks().map(move |b| (a, b)))
             .filter(|(a, b)| a.0 != b.0)
         {
             conditions.push(Condition::Before(a, b).signed(rank_a < rank_b));
         }
-        conditions.extend(enabled_edges(facts.graph, at, &observation.enabled));
+        conditions.extend(enabled_edges(analysis.graph, at, &observation.enabled));
         conditions
     }
 

@@ -11,7 +11,7 @@ use super::survey::Survey;
 use super::tracking::Need;
 use crate::model::{Instant, LocationId};
 use crate::numeric::Rational;
-use crate::scheduler::class::{Future, Observer, Past, SchedulerClass, View};
+use crate::scheduler::class::{Future, Past, SchedulerClass, SchedulerSet, View};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Sharpness {
@@ -25,7 +25,7 @@ pub(super) enum Sharpness {
 
 pub(crate) struct ObservationFunction {
     /// The weakest set that holds every scheduler that looks through an inner or grid function.
-    pub observer: Observer,
+    pub scheduler_set: SchedulerSet,
     has_history: bool,
     pub(super) sharpness: Sharpness,
     /// `None` where the scheduler does not look.
@@ -37,14 +37,14 @@ pub(crate) struct ObservationFunction {
 }
 
 impl ObservationFunction {
-    /// Shows the grid view of `observer`, whose factor must divide the survey's.
-    pub(super) fn grid(survey: &Survey, observer: &Observer) -> Self {
-        let cells = match &observer.view {
+    /// Shows the grid view of `scheduler_set`, whose factor must divide the survey's.
+    pub(super) fn grid(survey: &Survey, scheduler_set: &SchedulerSet) -> Self {
+        let cells = match &scheduler_set.view {
             View::Grid(view) => super::grid::whole_cells(&(&survey.resolution.factor / view)),
             View::True => 1,
         };
-        let class = observer.class;
-        let prober = Prober::new(survey.facts, class);
+        let class = scheduler_set.class;
+        let prober = Prober::new(survey.analysis, class);
         let probes = |at| {
             if class.history {
                 prober.seen_at_every_step(at)
@@ -54,7 +54,7 @@ impl ObservationFunction {
         };
         let horizon = (survey.horizon / cells).max(1) * cells;
         let sharpness = Sharpness::ViewCells(cells);
-        Self::new(survey, observer.clone(), sharpness, horizon, probes)
+        Self::new(survey, scheduler_set.clone(), sharpness, horizon, probes)
     }
 
     /// Shows a part of the true view. Where the past cannot matter beyond the clocks' ages, it shows no more.
@@ -65,12 +65,12 @@ impl ObservationFunction {
         {
             return Self::of_future(survey, class);
         }
-        let prober = Prober::new(survey.facts, class);
+        let prober = Prober::new(survey.analysis, class);
         let probes = |at| prober.worked_out(at);
-        let observer = Observer::true_view(class);
+        let scheduler_set = SchedulerSet::true_view(class);
         Self::new(
             survey,
-            observer,
+            scheduler_set,
             Sharpness::HalfCells,
             survey.horizon,
             probes,
@@ -90,16 +90,22 @@ impl ObservationFunction {
         }
         let mut shown = Self::of_future(survey, memoryless);
         // Only a history gives both `v` and `t`.
-        shown.observer.class.history = has_deadline;
+        shown.scheduler_set.class.history = has_deadline;
         shown
     }
 
     fn of_future(survey: &Survey, class: SchedulerClass) -> Self {
-        let prober = Prober::new(survey.facts, class);
+        let prober = Prober::new(survey.analysis, class);
         let probes = |at| prober.bearing_on_future(at, survey.question.deadline.is_some());
-        let observer = Observer::true_view(class);
-        let mut shown = Self::new(survey, observer, Sharpness::HalfCells, NO_HORIZON, probes);
-        for (clock, law) in survey.facts.clock_ids().zip(&survey.laws) {
+        let scheduler_set = SchedulerSet::true_view(class);
+        let mut shown = Self::new(
+            survey,
+            scheduler_set,
+            Sharpness::HalfCells,
+            NO_HORIZON,
+            probes,
+        );
+        for (clock, law) in survey.analysis.clock_ids().zip(&survey.laws) {
             shown.horizons[mark::restart(clock)] = law.end.max(1);
         }
         shown
@@ -107,7 +113,7 @@ impl ObservationFunction {
 
     /// Shows at least as much as the true view, on a deck.
     pub(super) fn outer(survey: &Survey, class: SchedulerClass) -> Self {
-        let prober = Prober::new(survey.facts, class);
+        let prober = Prober::new(survey.analysis, class);
         let probes = |at| {
             if class.history {
                 vec![Probe::Delay]
@@ -115,44 +121,50 @@ impl ObservationFunction {
                 prober.seen_directly(at, true)
             }
         };
-        let observer = Observer::true_view(class);
-        let shown = Self::new(survey, observer, Sharpness::Places, survey.horizon, probes);
+        let scheduler_set = SchedulerSet::true_view(class);
+        let shown = Self::new(
+            survey,
+            scheduler_set,
+            Sharpness::Places,
+            survey.horizon,
+            probes,
+        );
         // One choice can use only the law of what it sees, but the places in the deck link two choices.
         Self {
-            shows_origin: !class.history && survey.facts.may_choose_twice(),
+            shows_origin: !class.history && survey.analysis.may_choose_twice(),
             ..shown
         }
     }
 
     fn new(
         survey: &Survey,
-        observer: Observer,
+        scheduler_set: SchedulerSet,
         sharpness: Sharpness,
         horizon: i32,
         probes: impl Fn(LocationId) -> Vec<Probe>,
     ) -> Self {
-        let facts = survey.facts;
-        let has_history = observer.class.history;
+        let analysis = survey.analysis;
+        let has_history = scheduler_set.class.history;
         let looks = |at| {
             if has_history {
-                facts.choice_ahead(at)
+                analysis.choice_ahead(at)
             } else {
-                facts.may_choose(at)
+                analysis.may_choose(at)
             }
         };
         Self {
-            observer,
+            scheduler_set,
             has_history,
             sharpness,
-            probes: facts
+            probes: analysis
                 .graph
                 .ids()
                 .map(|at| looks(at).then(|| probes(at)))
                 .collect(),
             shows_origin: false,
-            horizons: vec![horizon; mark::count(facts.clocks.len())],
+            horizons: vec![horizon; mark::count(analysis.clocks.len())],
             factor: survey.resolution.factor.clone(),
-            clocks: facts.clocks.len() as u32,
+            clocks: analysis.clocks.len() as u32,
         }
     }
 
@@ -162,14 +174,14 @@ impl ObservationFunction {
     }
 
     /// The strongest set that an outer or grid function shows enough to.
-    pub fn strongest(&self) -> Observer {
-        let mut observer = self.observer.clone();
+    pub fn strongest(&self) -> SchedulerSet {
+        let mut scheduler_set = self.scheduler_set.clone();
         if self.sharpness == Sharpness::Places && self.has_history {
-            observer.class.past = Past::Values;
-        } else if !observer.class.sees_real_numbers() {
-            observer.view = View::True;
+            scheduler_set.class.past = Past::Values;
+        } else if !scheduler_set.class.sees_real_numbers() {
+            scheduler_set.view = View::True;
         }
-        observer
+        scheduler_set
     }
 
     pub(super) fn horizons(&self) -> &[i32] {
@@ -177,7 +189,7 @@ impl ObservationFunction {
     }
 
     pub(super) fn shows_order(&self) -> bool {
-        self.observer.class.future == Future::Order
+        self.scheduler_set.class.future == Future::Order
     }
 
     pub(super) fn needs(&self, at: LocationId) -> Vec<Need> {

@@ -30,8 +30,8 @@ pub(super) fn optimise_over_lengths(
     shown: &ObservationFunction,
     open: &Open,
 ) -> Result<(), Halt> {
-    let facts = survey.facts;
-    let search = Search::new(graph, facts, survey.precision(graph), survey.budget)?;
+    let analysis = survey.analysis;
+    let search = Search::new(graph, analysis, survey.precision(graph), survey.budget)?;
     let work_limit = SEARCH_SHARE.saturating_mul(survey.resolution.work_limit);
     for &(direction, _) in open {
         let optimum = |survey: &mut Survey, favoured: Direction| {
@@ -50,8 +50,8 @@ pub(super) fn optimise_over_lengths(
             found = optimum(survey, direction.opposite())?;
         }
         let value = graph.payoff.bracket(&found.value).worst(direction).clone();
-        survey.inner(direction, value, shown.observer.clone(), || {
-            found.witness(shown, facts)
+        survey.inner(direction, value, shown.scheduler_set.clone(), || {
+            found.witness(shown, analysis)
         });
     }
     Ok(())
@@ -65,7 +65,7 @@ pub(super) fn optimise(
     ends: Ends,
     open: &Open,
 ) -> Result<(), Halt> {
-    let facts = survey.facts;
+    let analysis = survey.analysis;
     let budget = survey.budget;
     let precision = survey.precision(graph);
     let work_limit = SEARCH_SHARE.saturating_mul(survey.resolution.work_limit);
@@ -83,11 +83,11 @@ pub(super) fn optimise(
             if ends != Ends::Outer {
                 let task = survey.task(graph, direction, Unknown::favouring(direction.opposite()));
                 let solution = survey.solve(&beliefs.mdp, &beliefs.payoff, &task)?;
-                let witness = || beliefs.to_scheduler(&solution.policy, graph, shown, facts);
+                let witness = || beliefs.to_scheduler(&solution.policy, graph, shown, analysis);
                 survey.inner(
                     direction,
                     solution.value.worst(direction).clone(),
-                    shown.observer.clone(),
+                    shown.scheduler_set.clone(),
                     witness,
                 );
             }
@@ -99,7 +99,7 @@ pub(super) fn optimise(
         return Ok(());
     }
 
-    let search = Search::new(graph, facts, precision, budget)?;
+    let search = Search::new(graph, analysis, precision, budget)?;
     // Where a finer grid is still to come, a long search on this one is wasted.
     let work_limit = if ends == Ends::Both {
         work_limit
@@ -136,8 +136,13 @@ pub(super) fn optimise(
             let found = run(survey, true)?;
             if let Some((value, table)) = found.best {
                 for shown in functions {
-                    let witness = || table.to_scheduler(graph, shown, facts);
-                    survey.inner(direction, value.clone(), shown.observer.clone(), witness);
+                    let witness = || table.to_scheduler(graph, shown, analysis);
+                    survey.inner(
+                        direction,
+                        value.clone(),
+                        shown.scheduler_set.clone(),
+                        witness,
+                    );
                 }
             }
             if ends == Ends::Both && !graph.has_cuts {

@@ -10,19 +10,19 @@ use super::{Chooser, ObservationFunction, Phases, Resolution, Role};
 use crate::bracket::{Bracket, Direction};
 use crate::budget::{Budget, Halt};
 use crate::engine::{
-    Attempt, Convergence, End, Engine, Exported, LazyFacts, Method, Profile, Question, Refinement,
-    Started, Subject,
+    Attempt, Convergence, End, Engine, Exported, LazyAnalysis, Method, Profile, Question,
+    Refinement, Started, Subject,
 };
 use crate::graph::components::strongly_connected;
 use crate::mdp::{Mdp, RewardedMdp, StateId};
-use crate::model::Facts;
-use crate::scheduler::class::{Future, Observer, SchedulerClass, View};
+use crate::model::StaticAnalysis;
+use crate::scheduler::class::{Future, SchedulerClass, SchedulerSet, View};
 
 const IMPROVEMENT_ROUNDS: usize = 4;
 
 pub(crate) struct Placed<'a> {
     question: Question<'a>,
-    facts: &'a Facts<'a>,
+    analysis: &'a StaticAnalysis<'a>,
     resolution: Resolution,
 }
 
@@ -33,19 +33,19 @@ impl Engine for PlacedEngine {
         Profile::of(Method::Placed)
     }
 
-    fn start<'a>(&self, question: Question<'a>, facts: &'a LazyFacts<'a>) -> Started<'a> {
-        start(question, facts.if_small()?)
+    fn start<'a>(&self, question: Question<'a>, analysis: &'a LazyAnalysis<'a>) -> Started<'a> {
+        start(question, analysis.if_small()?)
     }
 
     fn finite_mdp<'a>(
         &self,
         question: Question<'a>,
-        facts: &'a LazyFacts<'a>,
+        analysis: &'a LazyAnalysis<'a>,
         end: End,
         _: Direction,
         budget: &Budget,
     ) -> Result<Exported, Halt> {
-        Ok(match Placed::new(question, facts.get()) {
+        Ok(match Placed::new(question, analysis.get()) {
             _ if end == End::Inner => Exported::NotOffered,
             Ok(mut placed) => Exported::Mdp(placed.outer_mdp(budget)?.into()),
             Err(reason) => Exported::Refused(reason),
@@ -53,8 +53,8 @@ impl Engine for PlacedEngine {
     }
 }
 
-pub(crate) fn start<'a>(question: Question<'a>, facts: &'a Facts<'a>) -> Started<'a> {
-    Ok(Box::new(Placed::new(question, facts)?))
+pub(crate) fn start<'a>(question: Question<'a>, analysis: &'a StaticAnalysis<'a>) -> Started<'a> {
+    Ok(Box::new(Placed::new(question, analysis)?))
 }
 
 impl Refinement for Placed<'_> {
@@ -74,20 +74,26 @@ impl Refinement for Placed<'_> {
         if self.resolution.is_last {
             return Ok(None);
         }
-        let mut survey = Survey::new(&self.question, self.facts, &self.resolution, None, budget)?;
+        let mut survey = Survey::new(
+            &self.question,
+            self.analysis,
+            &self.resolution,
+            None,
+            budget,
+        )?;
         survey.losses.grid_matters = true;
         match self.question.subject {
             Subject::One(policy) => {
                 let graph = survey.explore(Phases::Placed, Chooser::Given(policy))?;
                 survey.enclose(&graph)?;
             }
-            Subject::Class(_) if !self.facts.has_choices() => {
+            Subject::Class(_) if !self.analysis.has_choices() => {
                 let graph = survey.explore(Phases::Placed, self.informed())?;
                 survey.enclose(&graph)?;
             }
-            Subject::Class(observer) => {
+            Subject::Class(scheduler_set) => {
                 let graph = survey.explore(Phases::Placed, self.informed())?;
-                let is_prophetic = observer.class.future != Future::Hidden;
+                let is_prophetic = scheduler_set.class.future != Future::Hidden;
                 let strongest = if is_prophetic {
                     SchedulerClass::PROPHETIC
                 } else {
@@ -95,7 +101,7 @@ impl Refinement for Placed<'_> {
                 };
                 for &(direction, _) in open {
                     let value = survey.extreme(&graph, &graph.mdp, &graph.payoff, direction)?;
-                    survey.outer(direction, value, Observer::true_view(strongest));
+                    survey.outer(direction, value, SchedulerSet::true_view(strongest));
                 }
                 drop(graph);
 
@@ -105,8 +111,8 @@ impl Refinement for Placed<'_> {
                     let (table, mdp) = witness(&mut survey, &graph, direction)?;
                     let value =
                         survey.extreme(&graph, &mdp, &graph.payoff, direction.opposite())?;
-                    survey.inner(direction, value, shown.observer.clone(), || {
-                        table.to_scheduler(&graph, &shown, self.facts)
+                    survey.inner(direction, value, shown.scheduler_set.clone(), || {
+                        table.to_scheduler(&graph, &shown, self.analysis)
                     });
                 }
             }
@@ -120,41 +126,47 @@ impl Refinement for Placed<'_> {
 }
 
 impl<'a> Placed<'a> {
-    pub fn new(question: Question<'a>, facts: &'a Facts<'a>) -> Result<Self, String> {
+    pub fn new(question: Question<'a>, analysis: &'a StaticAnalysis<'a>) -> Result<Self, String> {
         Ok(Self {
-            resolution: Resolution::new(&question, facts, false)?,
+            resolution: Resolution::new(&question, analysis, false)?,
             question,
-            facts,
+            analysis,
         })
     }
 
     fn informed(&self) -> Chooser<'static> {
         Chooser::Informed {
-            prophetic: self.question.observer().class.future != Future::Hidden,
+            prophetic: self.question.scheduler_set().class.future != Future::Hidden,
         }
     }
 
     /// Beliefs need a law for the phases, so the witness has no memory.
     fn observations(&self, survey: &Survey) -> ObservationFunction {
-        let Observer { class, view } = self.question.observer();
+        let SchedulerSet { class, view } = self.question.scheduler_set();
         if *view == View::True {
             ObservationFunction::inner_without_memory(survey, *class)
         } else {
-            let observer = Observer {
+            let scheduler_set = SchedulerSet {
                 class: SchedulerClass {
                     history: false,
                     ..*class
                 },
                 view: view.clone(),
             };
-            ObservationFunction::grid(survey, &observer)
+            ObservationFunction::grid(survey, &scheduler_set)
         }
     }
 
     /// The MDP in which the adversary helps a fully informed scheduler.
     pub fn outer_mdp(&mut self, budget: &Budget) -> Result<RewardedMdp, Halt> {
         self.resolution.prepare_for_export();
-        let mut survey = Survey::new(&self.question, self.facts, &self.resolution, None, budget)?;
+        let mut survey = Survey::new(
+            &self.question,
+            self.analysis,
+            &self.resolution,
+            None,
+            budget,
+        )?;
         Ok(survey.explore(Phases::Placed, self.informed())?.into_mdp())
     }
 }
@@ -176,7 +188,7 @@ fn witness(
     {
         return Ok((table, mdp));
     }
-    let table = table.wary(graph, survey.facts);
+    let table = table.wary(graph, survey.analysis);
     let mdp = table.apply(&graph.mdp, &graph.roles);
     Ok((table, mdp))
 }

@@ -17,7 +17,9 @@ use crate::error::Result;
 use crate::graph::interner::Numbering;
 use crate::model::{ClockId, Instant, LocationId};
 use crate::numeric::{Rational, ratio};
-use crate::scheduler::{Comparison, Decision, Event, Memory, Policy, Quantity, Sight, Signs};
+use crate::scheduler::{
+    AbstractValuation, Comparison, Decision, Event, Memory, Policy, Quantity, Signs,
+};
 
 /// Beyond every sum of 64-bit coefficients times 32-bit cells.
 const FARTHEST: i128 = 1 << 120;
@@ -61,11 +63,11 @@ impl<'a> PolicyEvaluator<'a> {
     }
 
     pub fn needs(&self, at: LocationId) -> Vec<Need> {
-        let facts = self.blueprint.facts;
-        if !(facts.may_choose(at) || self.policy.has_memory() && facts.choice_ahead(at)) {
+        let analysis = self.blueprint.analysis;
+        if !(analysis.may_choose(at) || self.policy.has_memory() && analysis.choice_ahead(at)) {
             return Vec::new();
         }
-        let reads = self.policy.reads(facts.graph.location(at));
+        let reads = self.policy.reads(analysis.graph.location(at));
         let mut needs: Vec<_> = reads.ordered.into_iter().map(Need::Rank).collect();
         let is_sampled = self.policy.sampling_factor().is_some();
         for quantity in reads.quantities {
@@ -97,8 +99,8 @@ impl<'a> PolicyEvaluator<'a> {
     }
 
     pub fn decisions(&self, region: &Region, enabled: &EdgeSet) -> Result<SmallVec<[Decision; 2]>> {
-        let graph = self.blueprint.facts.graph;
-        let sight = RegionValuation {
+        let graph = self.blueprint.analysis.graph;
+        let valuation = RegionValuation {
             evaluator: self,
             region,
         };
@@ -107,7 +109,7 @@ impl<'a> PolicyEvaluator<'a> {
             self.memories.values[region.memory as usize],
             graph.location(region.location),
             &graph.labels(region.location, enabled),
-            &sight,
+            &valuation,
         )
     }
 
@@ -121,8 +123,8 @@ impl<'a> PolicyEvaluator<'a> {
         } else {
             Event::Delay
         };
-        let graph = self.blueprint.facts.graph;
-        let sight = RegionValuation {
+        let graph = self.blueprint.analysis.graph;
+        let valuation = RegionValuation {
             evaluator: self,
             region,
         };
@@ -132,7 +134,7 @@ impl<'a> PolicyEvaluator<'a> {
             event,
             graph.location(region.location),
             &graph.labels(region.location, enabled),
-            &sight,
+            &valuation,
         )?;
         let id = |memory| self.memories.number(memory);
         Some(memories.into_iter().map(id).collect())
@@ -245,7 +247,7 @@ fn signs_between(low: i128, high: i128, bound: i128) -> Signs {
     }
 }
 
-impl Sight for RegionValuation<'_> {
+impl AbstractValuation for RegionValuation<'_> {
     fn compare(&self, index: usize, _: &Comparison) -> Signs {
         match &self.evaluator.prepared[index] {
             Prepared::Instants(terms, bound) => {

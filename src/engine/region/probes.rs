@@ -2,7 +2,7 @@
 
 use super::noise::{find_noise, find_telling_restarts};
 use super::ring::mark;
-use crate::model::{Anchors, ClockId, Facts, Instant, LocationId};
+use crate::model::{Anchors, ClockId, Instant, LocationId, StaticAnalysis};
 use crate::scheduler::Quantity;
 use crate::scheduler::class::{Future, Past, SchedulerClass};
 
@@ -51,7 +51,7 @@ impl Probe {
 type Arc = (Quantity, Instant, Instant);
 
 pub(super) struct Prober<'a> {
-    facts: &'a Facts<'a>,
+    analysis: &'a StaticAnalysis<'a>,
     anchors: Anchors,
     class: SchedulerClass,
     /// By location and clock: `e(c)` tells nothing there.
@@ -60,20 +60,20 @@ pub(super) struct Prober<'a> {
 }
 
 impl<'a> Prober<'a> {
-    pub fn new(facts: &'a Facts<'a>, class: SchedulerClass) -> Self {
+    pub fn new(analysis: &'a StaticAnalysis<'a>, class: SchedulerClass) -> Self {
         // With several choices, a scheduler without memory can use a delay that no guard reads to keep a note.
-        let keeps_notes = !class.history && facts.may_choose_twice();
+        let keeps_notes = !class.history && analysis.may_choose_twice();
         let is_noise = if keeps_notes {
-            vec![false; facts.graph.len() * facts.clocks.len()]
+            vec![false; analysis.graph.len() * analysis.clocks.len()]
         } else {
-            find_noise(facts)
+            find_noise(analysis)
         };
         Self {
-            facts,
-            anchors: Anchors::new(facts),
+            analysis,
+            anchors: Anchors::new(analysis),
             class,
             is_noise,
-            tells_branch: find_telling_restarts(facts),
+            tells_branch: find_telling_restarts(analysis),
         }
     }
 
@@ -82,7 +82,7 @@ impl<'a> Prober<'a> {
         let mut arcs = Vec::new();
         match self.class.past {
             Past::Values => arcs.extend(
-                self.facts
+                self.analysis
                     .clock_ids()
                     .map(|c| (Quantity::Value(c), Instant::Restart(c), Instant::Now)),
             ),
@@ -91,9 +91,9 @@ impl<'a> Prober<'a> {
         }
         if self.class.future == Future::Expiries {
             let telling = self
-                .facts
+                .analysis
                 .clock_ids()
-                .filter(|c| !self.is_noise[at.index() * self.facts.clocks.len() + c.index()]);
+                .filter(|c| !self.is_noise[at.index() * self.analysis.clocks.len() + c.index()]);
             arcs.extend(
                 telling.map(|c| (Quantity::Expiry(c), Instant::Restart(c), Instant::Expiry(c))),
             );
@@ -110,7 +110,7 @@ impl<'a> Prober<'a> {
     }
 
     fn is_atomic(&self, clock: ClockId) -> bool {
-        self.facts.clocks[clock.index()].distribution.is_atomic()
+        self.analysis.clocks[clock.index()].distribution.is_atomic()
     }
 
     /// The quantities of a memoryless class, one by one. With `with_ends`, a continuous `e(c)` keeps its ends.
@@ -133,7 +133,7 @@ impl<'a> Prober<'a> {
         let mut probes = vec![Probe::Delay];
         match self.class.past {
             Past::Values => probes.extend(
-                self.facts
+                self.analysis
                     .clock_ids()
                     .map(|clock| age(Instant::Restart(clock))),
             ),
@@ -142,9 +142,9 @@ impl<'a> Prober<'a> {
         }
         if self.class.future == Future::Expiries {
             let tells = |&clock: &ClockId| {
-                self.facts.is_read(at, clock) || self.tells_branch[clock.index()]
+                self.analysis.is_read(at, clock) || self.tells_branch[clock.index()]
             };
-            probes.extend(self.facts.clock_ids().filter(tells).map(Probe::Length));
+            probes.extend(self.analysis.clock_ids().filter(tells).map(Probe::Length));
         }
         probes
     }
@@ -190,10 +190,10 @@ impl<'a> Prober<'a> {
 
     /// For a class that knows the clock values: the distances among now and the instants that bear on the future.
     pub fn bearing_on_future(&self, at: LocationId, has_deadline: bool) -> Vec<Probe> {
-        let facts = self.facts;
+        let analysis = self.analysis;
         let matters = |&clock: &ClockId| {
-            (facts.is_read(at, clock) || self.class.future == Future::Order)
-                && !facts.is_expired(at, clock)
+            (analysis.is_read(at, clock) || self.class.future == Future::Order)
+                && !analysis.is_expired(at, clock)
         };
         let is_prophetic = self.class.future == Future::Expiries;
         let instant = if is_prophetic {
@@ -203,7 +203,7 @@ impl<'a> Prober<'a> {
         };
         let instants = std::iter::once(Instant::Now)
             .chain(has_deadline.then_some(Instant::Start))
-            .chain(facts.clock_ids().filter(matters).map(instant));
+            .chain(analysis.clock_ids().filter(matters).map(instant));
         let probes = distances(
             instants
                 .map(|instant| (instant, offset_from_now(instant)))
@@ -222,7 +222,7 @@ impl<'a> Prober<'a> {
 }
 
 /// The memoryless class with `t` in place of `v` or the reverse, if it sees the same at every choice.
-pub(super) fn twin(facts: &Facts, class: SchedulerClass) -> Option<SchedulerClass> {
+pub(super) fn twin(analysis: &StaticAnalysis, class: SchedulerClass) -> Option<SchedulerClass> {
     let past = match class.past {
         _ if class.history || class.future == Future::Expiries => return None,
         Past::Values => Past::Time,
@@ -230,14 +230,14 @@ pub(super) fn twin(facts: &Facts, class: SchedulerClass) -> Option<SchedulerClas
         Past::Hidden => return None,
     };
     let twin = SchedulerClass { past, ..class };
-    let probers = [class, twin].map(|class| Prober::new(facts, class));
+    let probers = [class, twin].map(|class| Prober::new(analysis, class));
     let is_alike = |at| {
         let [own, other] = probers
             .each_ref()
             .map(|prober| prober.arcs(at).into_iter().map(|(_, from, to)| (from, to)));
         own.eq(other)
     };
-    let mut choices = facts.graph.ids().filter(|&at| facts.may_choose(at));
+    let mut choices = analysis.graph.ids().filter(|&at| analysis.may_choose(at));
     choices.all(is_alike).then_some(twin)
 }
 

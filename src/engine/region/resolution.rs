@@ -4,7 +4,7 @@ use super::grid::{NO_HORIZON, is_smooth};
 use super::scale::TimeScale;
 use crate::engine::{Limit, Question, Subject};
 use crate::mdp::solve::Precision;
-use crate::model::Facts;
+use crate::model::StaticAnalysis;
 use crate::model::law::Law;
 use crate::numeric::{Rational, approximate, ratio};
 use crate::property::Rewards;
@@ -58,12 +58,12 @@ pub(crate) struct Resolution {
 }
 
 /// A long tail on short cells makes many of them. A few laws are enough to tell.
-fn fitting_work(question: &Question, facts: &Facts, factor: &Rational) -> u64 {
+fn fitting_work(question: &Question, analysis: &StaticAnalysis, factor: &Rational) -> u64 {
     let deadline = question
         .deadline
         .map_or(f64::INFINITY, |deadline| approximate(&deadline.time));
     let mut cells = 0.0;
-    let laws = facts.clocks.iter().map(|clock| &clock.distribution);
+    let laws = analysis.clocks.iter().map(|clock| &clock.distribution);
     for distribution in laws.filter(|law| is_smooth(law)).take(8) {
         let length = Law::new(distribution).cutoff(FIRST_TAIL).min(deadline);
         cells += (length * approximate(factor)).min(1e5);
@@ -72,14 +72,18 @@ fn fitting_work(question: &Question, facts: &Facts, factor: &Rational) -> u64 {
 }
 
 impl Resolution {
-    pub fn new(question: &Question, facts: &Facts, atoms_on_grid: bool) -> Result<Self, String> {
-        if facts.graph.has_markovian_edges() || question.automaton.is_untimed() {
+    pub fn new(
+        question: &Question,
+        analysis: &StaticAnalysis,
+        atoms_on_grid: bool,
+    ) -> Result<Self, String> {
+        if analysis.graph.has_markovian_edges() || question.automaton.is_untimed() {
             return Err("the model has rates or steps, and no clocks to put on a grid".into());
         }
-        let scale = TimeScale::new(question, facts, atoms_on_grid)?;
+        let scale = TimeScale::new(question, analysis, atoms_on_grid)?;
         Ok(Self {
             rewards: question.rewards()?,
-            first_work: fitting_work(question, facts, &scale.first_factor),
+            first_work: fitting_work(question, analysis, &scale.first_factor),
             factor: scale.first_factor.clone(),
             scale,
             is_fixed: question.discretisation.is_some(),

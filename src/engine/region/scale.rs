@@ -6,7 +6,7 @@ use super::grid::{NO_HORIZON, degree_of, is_smooth};
 use crate::engine::{Question, Subject};
 use crate::graph::components::strongly_connected;
 use crate::model::law::Law;
-use crate::model::{ClockId, Facts, LocationId};
+use crate::model::{ClockId, LocationId, StaticAnalysis};
 use crate::numeric::{Rational, approximate, common_measure, ratio};
 use crate::scheduler::class::View;
 
@@ -25,17 +25,21 @@ pub(super) struct TimeScale {
 
 impl TimeScale {
     /// With `atoms_on_grid`, fails unless every atom and the deadline can be a whole number of cells.
-    pub fn new(question: &Question, facts: &Facts, atoms_on_grid: bool) -> Result<Self, String> {
-        let mut used = vec![false; facts.clocks.len()];
-        for branch in facts.graph.ids().flat_map(|at| facts.branches(at)) {
-            facts
+    pub fn new(
+        question: &Question,
+        analysis: &StaticAnalysis,
+        atoms_on_grid: bool,
+    ) -> Result<Self, String> {
+        let mut used = vec![false; analysis.clocks.len()];
+        for branch in analysis.graph.ids().flat_map(|at| analysis.branches(at)) {
+            analysis
                 .graph
                 .restarts(branch)
                 .iter()
                 .for_each(|clock| used[clock.index()] = true);
         }
         let clocks = || {
-            facts
+            analysis
                 .clocks
                 .iter()
                 .zip(&used)
@@ -65,8 +69,8 @@ impl TimeScale {
         };
 
         let (view, thresholds) = match question.subject {
-            Subject::Class(observer) => (
-                if let View::Grid(factor) = &observer.view {
+            Subject::Class(scheduler_set) => (
+                if let View::Grid(factor) = &scheduler_set.view {
                     Some(factor)
                 } else {
                     None
@@ -155,25 +159,29 @@ fn one_digit(length: f64) -> Rational {
 /// The most points that the draws of one run put on the ring, unless a cycle draws. `is_drawn` tells whether
 /// a clock that is restarted on entering a location needs a phase.
 pub(crate) fn most_points(
-    facts: &Facts,
+    analysis: &StaticAnalysis,
     degree: usize,
     is_drawn: impl Fn(LocationId, ClockId) -> bool,
 ) -> Option<usize> {
-    let targets = |at: u32| facts.branches(LocationId(at)).map(|branch| branch.target.0);
-    let components = strongly_connected(facts.graph.len(), [0], targets);
+    let targets = |at: u32| {
+        analysis
+            .branches(LocationId(at))
+            .map(|branch| branch.target.0)
+    };
+    let components = strongly_connected(analysis.graph.len(), [0], targets);
     let mut most = vec![0; components.len()];
     for (index, component) in components.iter().enumerate() {
         for branch in component
             .iter()
-            .flat_map(|&at| facts.branches(LocationId(at)))
+            .flat_map(|&at| analysis.branches(LocationId(at)))
         {
-            let drawn = facts
+            let drawn = analysis
                 .graph
                 .restarts(branch)
                 .iter()
                 .filter(|&&clock| is_drawn(branch.target, clock));
             let laws = drawn
-                .map(|clock| &facts.clocks[clock.index()].distribution)
+                .map(|clock| &analysis.clocks[clock.index()].distribution)
                 .filter(|law| !law.is_atomic());
             let points: usize = laws.map(|law| degree_of(law, degree) + 1).sum();
             let next = components.component_of(branch.target.0)?;

@@ -39,7 +39,7 @@ pub(super) struct Stepper<'a> {
 impl<'a> Stepper<'a> {
     pub fn new(blueprint: Blueprint<'a>, tracking: Tracking) -> Self {
         let has_zero_delays = blueprint
-            .facts
+            .analysis
             .clocks
             .iter()
             .any(|clock| clock.distribution.may_be_zero());
@@ -120,7 +120,7 @@ impl<'a> Stepper<'a> {
 
     /// The sink that a run has reached once it is in this location.
     pub fn sink_at(&self, at: LocationId) -> Option<StateId> {
-        let graph = self.blueprint.facts.graph;
+        let graph = self.blueprint.analysis.graph;
         match graph.verdict(at) {
             Verdict::Goal => Some(GOAL),
             Verdict::Open if graph.is_frontier(at) => Some(UNKNOWN),
@@ -131,7 +131,7 @@ impl<'a> Stepper<'a> {
 
     /// The next step of a region.
     pub fn next(&self, region: &Region) -> Step {
-        let facts = self.blueprint.facts;
+        let analysis = self.blueprint.analysis;
         let at = region.location;
         if region.impulse != 0 {
             return Step::Pay;
@@ -141,7 +141,7 @@ impl<'a> Stepper<'a> {
             return Step::PickOrigin;
         }
         let mut pending = None;
-        for (clock, needs) in facts.clock_ids().zip(self.tracking.clocks(at)) {
+        for (clock, needs) in analysis.clock_ids().zip(self.tracking.clocks(at)) {
             match region.marks[mark::expiry(clock)] {
                 Mark::Unplaced(_) => return Step::Place(clock),
                 Mark::Pending
@@ -160,7 +160,7 @@ impl<'a> Stepper<'a> {
         }
         let mut enabled = EdgeSet::new();
         let mut earliest = None::<Position>;
-        for (index, edge) in (0..).zip(facts.graph.edges(at)) {
+        for (index, edge) in (0..).zip(analysis.graph.edges(at)) {
             match self.enabling_instant(region, edge) {
                 Some(Position::NOW) => enabled.push(index),
                 Some(instant) => {
@@ -181,18 +181,14 @@ impl<'a> Stepper<'a> {
 
     /// When the guard holds, unless that is not yet drawn or after the deadline.
     fn enabling_instant(&self, region: &Region, edge: &GraphEdge) -> Option<Position> {
-        self.blueprint
-            .facts
-            .graph
-            .guard(edge)
-            .iter()
-            .try_fold(Position::NOW, |latest, &clock| {
-                match region.marks[mark::expiry(clock)] {
-                    Mark::At(expiry) => Some(latest.max(expiry)),
-                    Mark::Untracked | Mark::LongAgo => Some(latest),
-                    Mark::TooLate | Mark::Pending | Mark::Unplaced(_) => None,
-                }
-            })
+        self.blueprint.analysis.graph.guard(edge).iter().try_fold(
+            Position::NOW,
+            |latest, &clock| match region.marks[mark::expiry(clock)] {
+                Mark::At(expiry) => Some(latest.max(expiry)),
+                Mark::Untracked | Mark::LongAgo => Some(latest),
+                Mark::TooLate | Mark::Pending | Mark::Unplaced(_) => None,
+            },
+        )
     }
 
     fn is_too_late(&self, region: &Region, instant: Position) -> bool {
@@ -218,7 +214,7 @@ impl<'a> Stepper<'a> {
     }
 
     pub fn take_branch(&self, region: &mut Region, edge: &GraphEdge, index: usize) {
-        let graph = self.blueprint.facts.graph;
+        let graph = self.blueprint.analysis.graph;
         let branches = graph.branches(edge);
         let branch = &branches[index];
         region.location = branch.target;
@@ -255,7 +251,7 @@ impl<'a> Stepper<'a> {
         let mut tie = false;
         for other in self
             .blueprint
-            .facts
+            .analysis
             .clock_ids()
             .filter(|&other| other != clock)
         {
@@ -285,7 +281,7 @@ impl<'a> Stepper<'a> {
             // A hidden expiry could share the phase, and then whether it is dropped would be hidden too.
             let clocks = self
                 .blueprint
-                .facts
+                .analysis
                 .clocks
                 .iter()
                 .zip(self.tracking.clocks(region.location));
@@ -306,7 +302,7 @@ impl<'a> Stepper<'a> {
             region.marks[mark::ORIGIN] = Mark::Untracked;
         }
         self.keep_past(region, mark::START, here.start);
-        let clocks = || self.blueprint.facts.clock_ids().zip(needs);
+        let clocks = || self.blueprint.analysis.clock_ids().zip(needs);
         let ranking_soon = self.awaits_ranking(region, None);
         let mut has_ranks = false;
         for (clock, needs) in clocks() {
@@ -343,7 +339,7 @@ impl<'a> Stepper<'a> {
     pub fn awaits_ranking(&self, region: &Region, except: Option<ClockId>) -> bool {
         let mut clocks = self
             .blueprint
-            .facts
+            .analysis
             .clock_ids()
             .zip(self.tracking.clocks(region.location));
         clocks.any(|(clock, needs)| {
@@ -371,7 +367,7 @@ impl<'a> Stepper<'a> {
     /// Whether a scheduler will yet count the used phases of the deck.
     pub fn counts_used_phases(&self, region: &Region) -> bool {
         matches!(self.blueprint.chooser, Chooser::Through(_))
-            && self.blueprint.facts.choice_ahead(region.location)
+            && self.blueprint.analysis.choice_ahead(region.location)
     }
 
     fn tidy_ring(&self, region: &mut Region) {
@@ -390,19 +386,19 @@ impl<'a> Stepper<'a> {
 
     /// A scheduler that counts phases must know when the deck changes, without learning anything from it.
     fn may_redeal(&self, region: &Region) -> bool {
-        let facts = self.blueprint.facts;
+        let analysis = self.blueprint.analysis;
         let at = region.location;
         let is_known = |clock: ClockId| {
             !self.tracking.clocks(at)[clock.index()].wants_draw()
                 || region.marks[mark::expiry(clock)] == Mark::Pending
-                || facts.is_expired(at, clock)
+                || analysis.is_expired(at, clock)
                 || matches!(
-                    facts.clocks[clock.index()].distribution,
+                    analysis.clocks[clock.index()].distribution,
                     Distribution::Deterministic(_)
                 )
         };
         !self.counts_used_phases(region)
-            || self.tracking.location(at).every_step && facts.clock_ids().all(is_known)
+            || self.tracking.location(at).every_step && analysis.clock_ids().all(is_known)
     }
 }
 

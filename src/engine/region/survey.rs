@@ -12,11 +12,11 @@ use crate::engine::remainder::{Aim, Remainder};
 use crate::engine::{Attempt, InnerEnd, OuterEnd, Question, Subject};
 use crate::mdp::solve::{Precision, Solution, Task, Unknown};
 use crate::mdp::{Mdp, StateId, UNKNOWN};
-use crate::model::Facts;
+use crate::model::StaticAnalysis;
 use crate::numeric::{Extended, Rational, approximate, ratio};
 use crate::property::Rewards;
 use crate::scheduler::Scheduler;
-use crate::scheduler::class::{Future, Observer, SchedulerClass};
+use crate::scheduler::class::{Future, SchedulerClass, SchedulerSet};
 
 /// Rough costs, in nanoseconds.
 const OUTCOME_COST: u64 = 150;
@@ -26,7 +26,7 @@ const MOST_EXACT_STATES_WITH_CUTS: usize = 2000;
 
 pub(super) struct Survey<'a> {
     pub question: &'a Question<'a>,
-    pub facts: &'a Facts<'a>,
+    pub analysis: &'a StaticAnalysis<'a>,
     pub resolution: &'a Resolution,
     pub budget: &'a Budget,
     pub laws: Vec<CellLaw>,
@@ -43,12 +43,13 @@ impl<'a> Survey<'a> {
     /// `degree` is that of the pieces of smooth densities, if the phases need them.
     pub fn new(
         question: &'a Question<'a>,
-        facts: &'a Facts<'a>,
+        analysis: &'a StaticAnalysis<'a>,
         resolution: &'a Resolution,
         degree: Option<usize>,
         budget: &'a Budget,
     ) -> Result<Self, Exhausted> {
-        let sees_delays = facts.has_choices() && question.observer().class.future != Future::Hidden;
+        let sees_delays =
+            analysis.has_choices() && question.scheduler_set().class.future != Future::Hidden;
         let longest = question
             .deadline
             .filter(|_| !sees_delays)
@@ -59,25 +60,25 @@ impl<'a> Survey<'a> {
             tail: resolution.tail,
             longest,
         };
-        let laws: Vec<_> = facts
+        let laws: Vec<_> = analysis
             .clocks
             .iter()
             .map(|clock| CellLaw::new(&clock.distribution, fit, budget))
             .collect::<Result<_, _>>()?;
         let horizon = resolution.horizon(
             question,
-            facts
-                .on_cycle(|at, edge| facts.may_fire(at, edge))
+            analysis
+                .on_cycle(|at, edge| analysis.may_fire(at, edge))
                 .contains(&true),
         );
         let work = laws.iter().map(CellLaw::work).sum::<u64>() + 100 * OUTCOME_COST;
         let highest = match &resolution.rewards {
-            Some(rewards) => highest_rest(question, facts, rewards, &laws, &resolution.factor),
+            Some(rewards) => highest_rest(question, analysis, rewards, &laws, &resolution.factor),
             None => ratio(1, 1).into(),
         };
         Ok(Self {
             question,
-            facts,
+            analysis,
             resolution,
             budget,
             laws,
@@ -100,7 +101,7 @@ impl<'a> Survey<'a> {
         let work_limit = self.resolution.work_limit;
         let blueprint = Blueprint {
             question: self.question,
-            facts: self.facts,
+            analysis: self.analysis,
             payoff: &self.payoff,
             rewards: self.resolution.rewards.as_ref(),
             factor,
@@ -184,29 +185,29 @@ impl<'a> Survey<'a> {
         for direction in Direction::BOTH {
             let value = self.extreme(graph, &graph.mdp, &graph.payoff, direction)?;
             if let Subject::One(policy) = self.question.subject {
-                self.outer(direction, value, policy.observer().clone());
+                self.outer(direction, value, policy.scheduler_set().clone());
                 continue;
             }
             self.outer(
                 direction,
                 value.clone(),
-                Observer::true_view(SchedulerClass::PROPHETIC),
+                SchedulerSet::true_view(SchedulerClass::PROPHETIC),
             );
             self.inner(
                 direction.opposite(),
                 value,
-                Observer::true_view(SchedulerClass::LOCATION_ONLY),
+                SchedulerSet::true_view(SchedulerClass::LOCATION_ONLY),
                 Scheduler::random,
             );
         }
         Ok(())
     }
 
-    pub fn outer(&mut self, direction: Direction, value: Extended, observer: Observer) {
+    pub fn outer(&mut self, direction: Direction, value: Extended, scheduler_set: SchedulerSet) {
         self.outer.push(OuterEnd {
             direction,
             value,
-            observer,
+            scheduler_set,
         });
     }
 
@@ -214,14 +215,14 @@ impl<'a> Survey<'a> {
         &mut self,
         direction: Direction,
         value: Extended,
-        observer: Observer,
+        scheduler_set: SchedulerSet,
         witness: impl FnOnce() -> Scheduler,
     ) {
         let witness = self.question.wants_witness.then(|| Arc::new(witness()));
         self.inner.push(InnerEnd {
             direction,
             value,
-            observer,
+            scheduler_set,
             witness,
         });
     }
@@ -300,14 +301,14 @@ impl<'a> Survey<'a> {
 /// Bounds the reward of a run from where it is cut off.
 fn highest_rest(
     question: &Question,
-    facts: &Facts,
+    analysis: &StaticAnalysis,
     rewards: &Rewards,
     laws: &[CellLaw],
     factor: &Rational,
 ) -> Extended {
-    let remainder = Remainder::new(facts);
+    let remainder = Remainder::new(analysis);
     let until_goal = || {
-        let clocks = facts.clocks.iter().zip(laws);
+        let clocks = analysis.clocks.iter().zip(laws);
         let residuals =
             clocks.map(|(clock, law)| law.longest_residual(&clock.distribution, factor));
         let time = remainder.time(|_| false)?.at(residuals.sum());

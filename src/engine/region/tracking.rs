@@ -4,7 +4,7 @@
 use super::ring::mark;
 use super::{Blueprint, Chooser};
 use crate::engine::remainder::Aim;
-use crate::model::{ClockId, Facts, Instant, LocationId};
+use crate::model::{ClockId, Instant, LocationId, StaticAnalysis};
 
 /// Something that a scheduler looks at in one location.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,14 +66,14 @@ pub(super) struct Tracking {
 
 impl Tracking {
     pub fn new(blueprint: &Blueprint, needs_at: impl Fn(LocationId) -> Vec<Need>) -> Self {
-        let facts = blueprint.facts;
-        let graph = facts.graph;
-        let clocks = facts.clocks.len();
+        let analysis = blueprint.analysis;
+        let graph = analysis.graph;
+        let clocks = analysis.clocks.len();
         let needs: Vec<_> = graph.ids().map(needs_at).collect();
         let pairs = || {
             graph
                 .ids()
-                .flat_map(|at| facts.clock_ids().map(move |clock| (at, clock)))
+                .flat_map(|at| analysis.clock_ids().map(move |clock| (at, clock)))
         };
         let local = |need: fn(ClockId) -> Need| -> Vec<bool> {
             pairs()
@@ -81,7 +81,7 @@ impl Tracking {
                 .collect()
         };
         let spread = |mut needed: Vec<bool>| {
-            facts.spread_until_restart(&mut needed);
+            analysis.spread_until_restart(&mut needed);
             needed
         };
         let restart = spread(local(|clock| Need::Instant(Instant::Restart(clock))));
@@ -95,13 +95,13 @@ impl Tracking {
         let [expiry, upcoming, length, rank] = seen.clone().map(spread);
         let compared = spread(
             pairs()
-                .map(|(at, clock)| is_compared_next(facts, &rank, at, clock))
+                .map(|(at, clock)| is_compared_next(analysis, &rank, at, clock))
                 .collect(),
         );
         let is_prophetic = matches!(blueprint.chooser, Chooser::Informed { prophetic: true });
         let of_clocks = (pairs().enumerate())
             .map(|(index, (at, clock))| ClockNeeds {
-                read: facts.is_read(at, clock),
+                read: analysis.is_read(at, clock),
                 restart: restart[index],
                 expiry: expiry[index],
                 upcoming: upcoming[index],
@@ -109,13 +109,14 @@ impl Tracking {
                 rank: rank[index],
                 compared: compared[index],
                 seen_here: seen.iter().any(|seen| seen[index])
-                    || is_prophetic && facts.may_choose(at),
+                    || is_prophetic && analysis.may_choose(at),
             })
             .collect();
 
-        let start = facts.leads_to(|at| needs[at.index()].contains(&Need::Instant(Instant::Start)));
-        let origin = facts.leads_to(|at| needs[at.index()].contains(&Need::Origin));
-        let zero_time_loop = facts.leads_to(|at| facts.may_loop_in_zero_time(at));
+        let start =
+            analysis.leads_to(|at| needs[at.index()].contains(&Need::Instant(Instant::Start)));
+        let origin = analysis.leads_to(|at| needs[at.index()].contains(&Need::Origin));
+        let zero_time_loop = analysis.leads_to(|at| analysis.may_loop_in_zero_time(at));
         let (remembers, may_lack_rule) = match blueprint.chooser {
             Chooser::Informed { .. } => (false, false),
             Chooser::Through(shown) => (shown.has_history(), false),
@@ -127,11 +128,11 @@ impl Tracking {
                 start: start[at.index()],
                 origin: origin[at.index()],
                 delay: needs[at.index()].contains(&Need::Delay),
-                every_step: remembers && facts.choice_ahead(at),
+                every_step: remembers && analysis.choice_ahead(at),
                 hopeless: has_goal
-                    && !(facts.may_reach_goal(at)
+                    && !(analysis.may_reach_goal(at)
                         || zero_time_loop[at.index()]
-                        || may_lack_rule && facts.choice_ahead(at)),
+                        || may_lack_rule && analysis.choice_ahead(at)),
             })
             .collect();
         let horizons = match blueprint.chooser {
@@ -156,11 +157,16 @@ impl Tracking {
 }
 
 /// Whether a branch from here restarts a ranked clock while this one stays ranked.
-fn is_compared_next(facts: &Facts, rank: &[bool], at: LocationId, clock: ClockId) -> bool {
-    facts.branches(at).any(|branch| {
+fn is_compared_next(
+    analysis: &StaticAnalysis,
+    rank: &[bool],
+    at: LocationId,
+    clock: ClockId,
+) -> bool {
+    analysis.branches(at).any(|branch| {
         let is_ranked =
-            |clock: &ClockId| rank[branch.target.index() * facts.clocks.len() + clock.index()];
-        let restarts = facts.graph.restarts(branch);
+            |clock: &ClockId| rank[branch.target.index() * analysis.clocks.len() + clock.index()];
+        let restarts = analysis.graph.restarts(branch);
         is_ranked(&clock) && !restarts.contains(&clock) && restarts.iter().any(is_ranked)
     })
 }

@@ -41,7 +41,7 @@ impl Epochs<'_> {
         let mut missed = Interval::ZERO;
         let mut gain = Interval::ZERO;
         for (&end, &probability) in &rows[0].targets {
-            if self.setting.facts.graph.verdict(states[end - 1].at) == Verdict::Goal {
+            if self.setting.analysis.graph.verdict(states[end - 1].at) == Verdict::Goal {
                 reached = reached + probability;
             } else {
                 missed = missed + probability;
@@ -163,7 +163,7 @@ impl Epochs<'_> {
 
     /// The clock whose delay is the whole sojourn, if there is one.
     fn only_clock(&self, state: State) -> Option<ClockId> {
-        let graph = self.setting.facts.graph;
+        let graph = self.setting.analysis.graph;
         let has_rates = graph
             .edges(state.at)
             .iter()

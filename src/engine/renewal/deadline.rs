@@ -52,7 +52,7 @@ impl Epochs<'_> {
     }
 
     fn reached(&self, visits: &BTreeMap<State, Visits>, end: Ticks) -> Interval {
-        let graph = self.setting.facts.graph;
+        let graph = self.setting.analysis.graph;
         let goals = visits
             .iter()
             .filter(|(state, _)| graph.verdict(state.at) == Verdict::Goal);

@@ -118,7 +118,7 @@ impl<'a> Epochs<'a> {
 
     /// The exponential clocks and the edges with rates, each with its rate and its outcomes.
     pub fn sudden_events(&mut self, state: State) -> Result<Vec<(Interval, Outcomes)>, Stop> {
-        let graph = self.setting.facts.graph;
+        let graph = self.setting.analysis.graph;
         let mut events = Vec::new();
         for clock in members(state.running) {
             if let Some(rate) = self.setting.law(clock).rate() {

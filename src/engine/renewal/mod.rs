@@ -23,10 +23,10 @@ pub(super) mod tests;
 use crate::bracket::{Bracket, Direction};
 use crate::budget::{Budget, Exhausted, Halt};
 use crate::engine::{
-    Attempt, Convergence, EarlierEnds, Engine, LazyFacts, Limit, Method, Profile, Question,
+    Attempt, Convergence, EarlierEnds, Engine, LazyAnalysis, Limit, Method, Profile, Question,
     Refinement, Started, Subject,
 };
-use crate::model::Facts;
+use crate::model::StaticAnalysis;
 use crate::numeric::Interval;
 use crate::scheduler::class::SchedulerClass;
 use calculus::Calculus;
@@ -47,8 +47,8 @@ impl Engine for RenewalEngine {
         Profile::of(Method::Pieces)
     }
 
-    fn start<'a>(&self, question: Question<'a>, facts: &'a LazyFacts<'a>) -> Started<'a> {
-        Renewal::start(question, facts.if_small()?)
+    fn start<'a>(&self, question: Question<'a>, analysis: &'a LazyAnalysis<'a>) -> Started<'a> {
+        Renewal::start(question, analysis.if_small()?)
     }
 }
 
@@ -94,21 +94,21 @@ pub(super) struct Renewal<'a> {
 
 impl<'a> Renewal<'a> {
     /// Whether the model is of this kind shows only in the first attempt, unless it plainly is not.
-    pub fn start(question: Question<'a>, facts: &'a Facts<'a>) -> Started<'a> {
+    pub fn start(question: Question<'a>, analysis: &'a StaticAnalysis<'a>) -> Started<'a> {
         let applies = question.discretisation.is_none()
             && !question.automaton.is_untimed()
-            && facts.clocks.len() <= Clocks::BITS as usize
-            && !facts
+            && analysis.clocks.len() <= Clocks::BITS as usize
+            && !analysis
                 .clocks
                 .iter()
                 .any(|clock| clock.distribution.may_be_zero())
-            && !(facts.has_choices() && matches!(question.subject, Subject::One(_)));
+            && !(analysis.has_choices() && matches!(question.subject, Subject::One(_)));
         if !applies {
             return Err("the model is not regenerative".into());
         }
         Ok(Box::new(Self {
             question,
-            setting: Setting::new(question, facts)?,
+            setting: Setting::new(question, analysis)?,
             tolerance: Some(FIRST_TOLERANCE),
             work_limit: FIRST_WORK_LIMIT,
             earlier: Vec::new(),
@@ -186,7 +186,7 @@ impl Refinement for Renewal<'_> {
     }
 
     fn convergence(&self) -> Convergence {
-        if self.setting.facts.has_choices() {
+        if self.setting.analysis.has_choices() {
             Convergence::Fast
         } else {
             Convergence::Direct

@@ -8,7 +8,7 @@ use crate::graph::interner::Numbering;
 
 use crate::engine::Question;
 use crate::model::law::Law;
-use crate::model::{ClockId, Facts, LocationId, Verdict};
+use crate::model::{ClockId, LocationId, StaticAnalysis, Verdict};
 use crate::numeric::{Interval, Rational, Weight, ratio};
 use crate::property::{Measure, Rewards};
 
@@ -17,7 +17,7 @@ const LONGEST_TAIL: f64 = 1e15;
 
 pub(super) struct Setting<'a> {
     pub question: Question<'a>,
-    pub facts: &'a Facts<'a>,
+    pub analysis: &'a StaticAnalysis<'a>,
     pub rewards: Option<Rewards>,
     pub exponential: Clocks,
     /// By clock.
@@ -34,17 +34,17 @@ pub(super) struct Scale {
 }
 
 impl<'a> Setting<'a> {
-    pub fn new(question: Question<'a>, facts: &'a Facts<'a>) -> Result<Self, String> {
+    pub fn new(question: Question<'a>, analysis: &'a StaticAnalysis<'a>) -> Result<Self, String> {
         let mut setting = Self {
             question,
-            facts,
+            analysis,
             rewards: question.rewards()?,
             exponential: 0,
             law_numbers: Vec::new(),
             laws: Vec::new(),
         };
         let mut numbers = Numbering::default();
-        for (id, clock) in facts.clock_ids().zip(facts.clocks) {
+        for (id, clock) in analysis.clock_ids().zip(analysis.clocks) {
             let number = numbers.number(&clock.distribution) as usize;
             if number == setting.laws.len() {
                 setting.laws.push(Law::new(&clock.distribution));
@@ -67,7 +67,8 @@ impl<'a> Setting<'a> {
             self.question.property.measure,
             Measure::Probability | Measure::UntilGoal(_)
         );
-        self.facts.graph.verdict(at) != Verdict::Open || has_goal && !self.facts.may_reach_goal(at)
+        self.analysis.graph.verdict(at) != Verdict::Open
+            || has_goal && !self.analysis.may_reach_goal(at)
     }
 
     pub fn rate(&self, at: LocationId) -> Interval {
@@ -109,7 +110,7 @@ impl<'a> Setting<'a> {
                 end: tick.count(&longest) + 1,
                 is_final: deadline.is_some(),
             },
-            longest: self.facts.clock_ids().map(in_ticks).collect(),
+            longest: self.analysis.clock_ids().map(in_ticks).collect(),
             tick,
         })
     }

@@ -83,10 +83,10 @@ impl<'a> Steps<'a> {
 
     /// Refuses a choice, unless all its edges have the same outcomes.
     fn settle(&mut self, mut state: State) -> Result<Outcomes, Stop> {
-        let facts = self.setting.facts;
+        let analysis = self.setting.analysis;
         let has_ended = self.setting.ends_at(state.at);
         for clock in members(state.running) {
-            if has_ended || !facts.is_read(state.at, clock) {
+            if has_ended || !analysis.is_read(state.at, clock) {
                 state.running &= !bit(clock);
             }
         }
@@ -94,18 +94,18 @@ impl<'a> Steps<'a> {
         if let Some(outcomes) = self.known.get(&state) {
             return Ok(Rc::clone(outcomes));
         }
-        if facts.graph.is_frontier(state.at) || self.depth > MOST_EDGES_AT_ONCE {
+        if analysis.graph.is_frontier(state.at) || self.depth > MOST_EDGES_AT_ONCE {
             return Err(Stop::Refused);
         }
         let is_enabled = |edge: &&GraphEdge| {
-            let mut guard = facts.graph.guard(edge).iter();
+            let mut guard = analysis.graph.guard(edge).iter();
             !has_ended
-                && facts.graph.rate(edge).is_none()
+                && analysis.graph.rate(edge).is_none()
                 && guard.all(|&clock| state.running & bit(clock) == 0)
         };
         let mut common = None;
         self.depth += 1;
-        for edge in facts.graph.edges(state.at).iter().filter(is_enabled) {
+        for edge in analysis.graph.edges(state.at).iter().filter(is_enabled) {
             let outcomes = self.after_edge(state, edge)?;
             let is_as_new = state.fresh | state.running & self.setting.exponential;
             self.may_redraw |= common.is_some() && is_as_new != 0;
@@ -127,7 +127,7 @@ impl<'a> Steps<'a> {
     }
 
     pub fn after_edge(&mut self, state: State, edge: &GraphEdge) -> Result<Outcomes, Stop> {
-        let graph = self.setting.facts.graph;
+        let graph = self.setting.analysis.graph;
         let mut outcomes = FxHashMap::<Outcome, Weight>::default();
         for (number, branch) in graph.numbered_branches(edge) {
             let restarts = graph

@@ -3,11 +3,14 @@ use crate::engine::pieces::start as grid;
 use crate::engine::testing::{Case, race};
 use crate::engine::{Question, Started};
 use crate::mdp::solve::Precision;
-use crate::model::Facts;
+use crate::model::StaticAnalysis;
 use crate::numeric::ratio;
 
-pub(in crate::engine) fn start<'a>(question: Question<'a>, facts: &'a Facts<'a>) -> Started<'a> {
-    Renewal::start(question, facts)
+pub(in crate::engine) fn start<'a>(
+    question: Question<'a>,
+    analysis: &'a StaticAnalysis<'a>,
+) -> Started<'a> {
+    Renewal::start(question, analysis)
 }
 
 /// Three tries, each of two trips in a row that a timeout may cut short.

@@ -5,9 +5,9 @@ use num_traits::Zero;
 use super::explore::{Horizon, explore};
 use super::{Clocks, Follower, MOST_AXES, Nature, Skeleton};
 use crate::engine::{Question, Subject};
-use crate::model::{Distribution, Facts};
+use crate::model::{Distribution, StaticAnalysis};
 use crate::property::Measure;
-use crate::scheduler::class::{Future, Observer, SchedulerClass};
+use crate::scheduler::class::{Future, SchedulerClass, SchedulerSet};
 
 /// Of the fixed delays that are tried as a horizon.
 const MOST_GUESSES: usize = 3;
@@ -45,34 +45,42 @@ impl Style {
 }
 
 impl Skeleton {
-    pub fn new(question: &Question, facts: &Facts, style: Style) -> Result<(Self, Clocks), String> {
-        admit(question, facts)?;
+    pub fn new(
+        question: &Question,
+        analysis: &StaticAnalysis,
+        style: Style,
+    ) -> Result<(Self, Clocks), String> {
+        admit(question, analysis)?;
         let plain = Style {
             leaves_unseen: false,
             ..style
         };
-        let mut built = Self::build(question, facts, plain)?;
+        let mut built = Self::build(question, analysis, plain)?;
         let is_probability = matches!(question.property.measure, Measure::Probability);
         if style.leaves_unseen && is_probability && built.0.hides_expiries && built.0.has_choices()
         {
-            built = Self::build(question, facts, style).unwrap_or(built);
+            built = Self::build(question, analysis, style).unwrap_or(built);
         }
-        built.0.admit_choices(question, facts, &built.1)?;
+        built.0.admit_choices(question, analysis, &built.1)?;
         Ok(built)
     }
 
-    fn build(question: &Question, facts: &Facts, style: Style) -> Result<(Self, Clocks), String> {
+    fn build(
+        question: &Question,
+        analysis: &StaticAnalysis,
+        style: Style,
+    ) -> Result<(Self, Clocks), String> {
         let measure = &question.property.measure;
         let rewards = question.rewards()?;
         let deadline = question.deadline.map(|deadline| &deadline.time);
-        let clocks = Clocks::new(facts, rewards.as_ref(), deadline, style)?;
+        let clocks = Clocks::new(analysis, rewards.as_ref(), deadline, style)?;
         let explore = |horizon, shares_axes| {
             let style = Style {
                 shares_axes,
                 ..style
             };
             let objective = (measure, rewards.as_ref());
-            explore(facts, &clocks, objective, horizon, style)
+            explore(analysis, &clocks, objective, horizon, style)
         };
         let slides = style.may_slide
             && !question.earlier_times.is_empty()
@@ -83,7 +91,7 @@ impl Skeleton {
             Some(deadline) => Horizon::Deadline(deadline),
             None => Horizon::Unbounded,
         };
-        let mut guesses = guesses(question, facts)
+        let mut guesses = guesses(question, analysis)
             .into_iter()
             .filter(|_| !style.ages_atoms);
         let mut skeleton = match guesses.find_map(|own| explore(own, style.shares_axes).ok()) {
@@ -102,9 +110,9 @@ impl Skeleton {
     }
 
     /// The strongest set of schedulers that knows no more of the future than a mode does.
-    pub fn relaxation(&self) -> Observer {
+    pub fn relaxation(&self) -> SchedulerSet {
         let has_future = self.may_redraw || self.choices().any(|own| !own.running.is_empty());
-        Observer::true_view(match has_future {
+        SchedulerSet::true_view(match has_future {
             true => SchedulerClass::NON_PROPHETIC,
             false => SchedulerClass::PROPHETIC,
         })
@@ -113,21 +121,21 @@ impl Skeleton {
     /// A scheduler with a history knows the node of a run, unless a clock may expire unnoticed. So if it is allowed and
     /// need not be shown, an engine's picks count without being written down.
     pub fn needs_rules(&self, question: &Question) -> bool {
-        let any = Observer::true_view(SchedulerClass::NON_PROPHETIC);
-        question.wants_witness || self.hides_expiries || !question.observer().contains(&any)
+        let any = SchedulerSet::true_view(SchedulerClass::NON_PROPHETIC);
+        question.wants_witness || self.hides_expiries || !question.scheduler_set().contains(&any)
     }
 
     fn admit_choices(
         &self,
         question: &Question,
-        facts: &Facts,
+        analysis: &StaticAnalysis,
         clocks: &Clocks,
     ) -> Result<(), String> {
         let running = self.choices().flat_map(|choice| &choice.running);
         for own in running.filter(|own| own.delay.is_some()) {
             // The scheduler would be told which atom was drawn.
             if clocks.law(own.clock).atoms().len() > 1 {
-                let name = &facts.clocks[own.clock.index()].name;
+                let name = &analysis.clocks[own.clock.index()].name;
                 return Err(format!(
                     "it takes no choice while a clock with a discrete law runs, as `{name}` does"
                 ));
@@ -141,7 +149,7 @@ impl Skeleton {
             Subject::Class(_) => self.relaxation().class.future == Future::Hidden,
             Subject::One(_) => self.may_redraw,
         };
-        match future_matters && question.observer().class.future != Future::Hidden {
+        match future_matters && question.scheduler_set().class.future != Future::Hidden {
             true => Err("it shows no scheduler the future".into()),
             false => Ok(()),
         }
@@ -149,12 +157,12 @@ impl Skeleton {
 }
 
 /// The longest fixed delays, if the question has no deadline and they might serve as one.
-fn guesses<'a>(question: &Question, facts: &'a Facts) -> Vec<Horizon<'a>> {
+fn guesses<'a>(question: &Question, analysis: &'a StaticAnalysis) -> Vec<Horizon<'a>> {
     if question.deadline.is_some() || matches!(question.property.measure, Measure::LongRun(_)) {
         return Vec::new();
     }
     let mut delays = Vec::new();
-    for clock in facts.clocks {
+    for clock in analysis.clocks {
         if let Distribution::Deterministic(delay) = &clock.distribution {
             delays.push(delay);
         }
@@ -164,7 +172,7 @@ fn guesses<'a>(question: &Question, facts: &'a Facts) -> Vec<Horizon<'a>> {
     delays.into_iter().map(Horizon::Guess).collect()
 }
 
-fn admit(question: &Question, facts: &Facts) -> Result<(), String> {
+fn admit(question: &Question, analysis: &StaticAnalysis) -> Result<(), String> {
     let (graph, measure) = (question.graph, &question.property.measure);
     let is_bounded = matches!(measure, Measure::Cumulative(_) | Measure::Instantaneous(_));
     let is_unbounded = matches!(measure, Measure::UntilGoal(_) | Measure::LongRun(_));
@@ -172,7 +180,7 @@ fn admit(question: &Question, facts: &Facts) -> Result<(), String> {
         Some(deadline) => is_unbounded || deadline.time.is_zero(),
         None => is_bounded,
     };
-    let mut clocks = facts.clocks.iter();
+    let mut clocks = analysis.clocks.iter();
     if question.automaton.is_untimed() || graph.has_markovian_edges() || !graph.is_complete() {
         Err("it needs all locations, and clocks in place of rates".into())
     } else if question.discretisation.is_some() {

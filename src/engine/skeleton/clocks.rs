@@ -4,7 +4,7 @@ use num_traits::Zero;
 
 use super::Style;
 use crate::model::law::Law;
-use crate::model::{ClockId, Facts};
+use crate::model::{ClockId, StaticAnalysis};
 use crate::numeric::decimal::short_decimal;
 use crate::numeric::{Interval, Rational, approximate, ratio};
 use crate::property::Rewards;
@@ -41,17 +41,17 @@ pub(in crate::engine) struct Clocks {
 impl Clocks {
     /// A tail begins where about the style's `tail_mass` is left, or somewhat after the deadline.
     pub fn new(
-        facts: &Facts,
+        analysis: &StaticAnalysis,
         rewards: Option<&Rewards>,
         deadline: Option<&Rational>,
         style: Style,
     ) -> Result<Self, String> {
-        let laws = facts.clocks.iter();
+        let laws = analysis.clocks.iter();
         let laws: Vec<Law> = laws.map(|clock| Law::new(&clock.distribution)).collect();
         let is_idle = |clock: ClockId| {
-            laws[clock.index()].atoms().is_empty() && only_restarts_itself(facts, rewards, clock)
+            laws[clock.index()].atoms().is_empty() && only_restarts_itself(analysis, rewards, clock)
         };
-        let idle: Vec<bool> = facts.clock_ids().map(is_idle).collect();
+        let idle: Vec<bool> = analysis.clock_ids().map(is_idle).collect();
         let active = (laws.iter().zip(&idle)).filter_map(|(law, idle)| (!idle).then_some(law));
         let share = 0.5 / active.clone().count().max(1) as f64;
         let linear = active.clone().filter(|law| law.is_piecewise_linear());
@@ -63,10 +63,10 @@ impl Clocks {
                 .fold(0.0, f64::max),
             laws: Vec::new(),
             natures: Vec::new(),
-            starts_once: starts_once(facts),
+            starts_once: starts_once(analysis),
         };
         let tail_mass = style.tail_mass / clocks.crowding(linear.count().min(2));
-        for ((law, clock), is_idle) in laws.iter().zip(facts.clocks).zip(idle) {
+        for ((law, clock), is_idle) in laws.iter().zip(analysis.clocks).zip(idle) {
             let nature = match law.rate() {
                 _ if is_idle => Some(Nature::Idle),
                 Some(rate) if !style.ages_exponentials => Some(Nature::Exponential(rate)),
@@ -127,10 +127,15 @@ impl Clocks {
     }
 }
 
-fn starts_once(facts: &Facts) -> Vec<bool> {
-    let mut starts_once = vec![true; facts.clocks.len()];
-    for branch in facts.graph.ids().skip(1).flat_map(|at| facts.branches(at)) {
-        let started = facts.graph.restarts(branch).iter();
+fn starts_once(analysis: &StaticAnalysis) -> Vec<bool> {
+    let mut starts_once = vec![true; analysis.clocks.len()];
+    for branch in analysis
+        .graph
+        .ids()
+        .skip(1)
+        .flat_map(|at| analysis.branches(at))
+    {
+        let started = analysis.graph.restarts(branch).iter();
         started.for_each(|clock| starts_once[clock.index()] = false);
     }
     starts_once
@@ -180,9 +185,13 @@ fn early_delay(law: &Law, share: f64) -> f64 {
 }
 
 /// Whether, wherever the clock is read, one edge waits for it, which leads back, restarts it alone and pays nothing.
-fn only_restarts_itself(facts: &Facts, rewards: Option<&Rewards>, clock: ClockId) -> bool {
-    let graph = facts.graph;
-    let mut reading = graph.ids().filter(|&at| facts.is_read(at, clock));
+fn only_restarts_itself(
+    analysis: &StaticAnalysis,
+    rewards: Option<&Rewards>,
+    clock: ClockId,
+) -> bool {
+    let graph = analysis.graph;
+    let mut reading = graph.ids().filter(|&at| analysis.is_read(at, clock));
     reading.all(|at| {
         let edges = graph.edges(at).iter();
         let mut waiting = edges.filter(|edge| graph.guard(edge).contains(&clock));

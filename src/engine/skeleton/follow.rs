@@ -4,7 +4,7 @@ use super::{Choice, Skeleton};
 use crate::engine::{Question, Subject};
 use crate::model::{Automaton, LocationGraph};
 use crate::numeric::Interval;
-use crate::scheduler::{Decision, Policy, Quantity, Sight};
+use crate::scheduler::{AbstractValuation, Decision, Policy, Quantity};
 
 /// Options of a choice by their index, with their probabilities.
 pub(in crate::engine) type Mixture = Vec<(Interval, usize)>;
@@ -37,7 +37,7 @@ impl<'a> Follower<'a> {
             !reads.ordered.is_empty() || reads.quantities.iter().any(is_expiry)
         };
         let has_grid = self.policy.sampling_factor().is_some()
-            && self.policy.observer().class.sees_real_numbers();
+            && self.policy.scheduler_set().class.sees_real_numbers();
         if self.policy.has_memory() || has_grid || skeleton.choices().any(sees_future) {
             let reason = "remembers, sees the future or is sampled on a grid";
             return Err(format!("it follows no scheduler that {reason}"));
@@ -46,12 +46,12 @@ impl<'a> Follower<'a> {
     }
 
     /// There is at least one.
-    pub fn decisions(&self, choice: &Choice, sight: &impl Sight) -> Vec<Mixture> {
+    pub fn decisions(&self, choice: &Choice, valuation: &impl AbstractValuation) -> Vec<Mixture> {
         let edges = self.graph.edges(choice.at);
         let label = |&edge: &u32| edges[edge as usize].label;
         let labels: Vec<_> = choice.enabled.iter().map(label).collect();
         let (location, memory) = (self.graph.location(choice.at), self.policy.start());
-        let decisions = (self.policy).choose(self.automaton, memory, location, &labels, sight);
+        let decisions = (self.policy).choose(self.automaton, memory, location, &labels, valuation);
         let mixture = |decision| match decision {
             Decision::Edge(option) => vec![(Interval::ONE, option)],
             Decision::Mixed(shares) => {

@@ -5,7 +5,9 @@ use super::markup::{self, Escaped, LINE};
 use super::names::{self, Baseline};
 use crate::budget::{Budget, Halt};
 use crate::error::Result;
-use crate::model::{Automaton, Facts, GraphBranch, GraphEdge, LocationGraph, LocationId, Verdict};
+use crate::model::{
+    Automaton, GraphBranch, GraphEdge, LocationGraph, LocationId, StaticAnalysis, Verdict,
+};
 use crate::output::words;
 use crate::property::Model;
 use crate::task::export::captions;
@@ -77,7 +79,8 @@ impl Picture {
         if !graph.is_complete() || graph.len() > MOST_LOCATIONS || branches > MOST_BRANCHES {
             return None;
         }
-        let picture = Diagram::new(automaton, &Facts::new(automaton.clocks(), graph)).draw();
+        let picture =
+            Diagram::new(automaton, &StaticAnalysis::new(automaton.clocks(), graph)).draw();
         (picture.width * markup::LEAST_SCALE <= PAGE_WIDTH).then_some(picture)
     }
 }
@@ -153,8 +156,8 @@ struct Diagram<'a> {
 }
 
 impl<'a> Diagram<'a> {
-    fn new(automaton: &'a dyn Automaton, facts: &Facts<'a>) -> Self {
-        let graph = facts.graph;
+    fn new(automaton: &'a dyn Automaton, analysis: &StaticAnalysis<'a>) -> Self {
+        let graph = analysis.graph;
         let name = |id| automaton.location_name(graph.location(id));
         let names: Vec<_> = graph.ids().map(name).collect();
         let baseline = Baseline::of(&names);
@@ -168,7 +171,7 @@ impl<'a> Diagram<'a> {
         for id in graph.ids() {
             let kind = match graph.verdict(id) {
                 Verdict::Goal => "goal",
-                Verdict::Open if facts.may_choose(id) => "choice",
+                Verdict::Open if analysis.may_choose(id) => "choice",
                 Verdict::Open if !graph.edges(id).is_empty() => "open",
                 _ => "end",
             };

@@ -6,7 +6,7 @@ use crate::bracket::{Bracket, Direction};
 use crate::numeric::Interval;
 use crate::output::words;
 use crate::property::Measure;
-use crate::scheduler::class::{Observer, SchedulerClass};
+use crate::scheduler::class::{SchedulerClass, SchedulerSet};
 use crate::task::Bounds;
 
 const RANK_GAP: f64 = 32.0;
@@ -108,7 +108,7 @@ fn hasse_diagram(
 /// The diagram with its legend, in which the class of `chosen` stands out. There is none unless the brackets prove
 /// some class stronger than another.
 pub(super) fn draw(classes: &[Bounds], chosen: &Bounds) -> Option<String> {
-    let observer = |class| Observer {
+    let scheduler_set = |class| SchedulerSet {
         class,
         view: chosen.view.clone(),
     };
@@ -117,7 +117,7 @@ pub(super) fn draw(classes: &[Bounds], chosen: &Bounds) -> Option<String> {
     let needs_time =
         property.deadline.is_some() || !matches!(property.measure, Measure::Probability);
     let (groups, links) = hasse_diagram(classes, |a, b| {
-        observer(a).at_least_as_strong(&observer(b), needs_time)
+        scheduler_set(a).at_least_as_strong(&scheduler_set(b), needs_time)
     });
     let beats_any = |group: &Group| groups.iter().any(|other| group.beats(other));
     if !groups.iter().any(beats_any) {

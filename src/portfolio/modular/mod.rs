@@ -270,7 +270,7 @@ fn without_witness(settings: &Settings) -> Settings {
 /// A witness is wanted here only where all schedulers agree.
 pub(super) fn with_witnesses(mut bounds: ClassBounds, settings: &Settings) -> ClassBounds {
     let witness = Scheduler {
-        observer: settings.observer(bounds.class),
+        scheduler_set: settings.scheduler_set(bounds.class),
         ..Scheduler::random()
     };
     for finding in bounds.max.iter_mut().chain(&mut bounds.min) {

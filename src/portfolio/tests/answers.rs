@@ -237,7 +237,7 @@ fn a_slow_first_attempt_does_not_starve_an_engine_that_finishes_at_once() {
             method,
             ..Settings::default()
         };
-        let targets = [settings.observer(SchedulerClass::NON_PROPHETIC)];
+        let targets = [settings.scheduler_set(SchedulerClass::NON_PROPHETIC)];
         let job = Job::new(&model, &settings, &targets, None);
         let outcome = job.run().unwrap();
         assert!(job.is_answered(&outcome.best));

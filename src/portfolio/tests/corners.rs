@@ -292,7 +292,7 @@ fn a_prophet_gains_from_drawing_a_delay_again() {
         let model = model(&text);
         let once = Law::new(&model.automaton.clocks()[0].distribution).cdf(Interval::ONE);
         let twice = Bracket::non_negative(once * (Interval::point(2.0) - once));
-        let prophet = Observer::true_view(SchedulerClass::PROPHETIC);
+        let prophet = SchedulerSet::true_view(SchedulerClass::PROPHETIC);
         for engine in EngineId::all() {
             let found = alone_within(
                 &model,

@@ -9,12 +9,12 @@ mod suite;
 use super::*;
 use crate::bracket::Bracket;
 use crate::budget::{Budget, Halt};
-use crate::engine::{EngineId, LazyFacts};
+use crate::engine::{EngineId, LazyAnalysis};
 use crate::mdp::solve::Precision;
 use crate::numeric::ratio;
 use crate::parse::{ReadOptions, parse_model, parse_scheduler};
 use crate::property::Measure;
-use crate::scheduler::class::{Observer, View};
+use crate::scheduler::class::{SchedulerSet, View};
 
 fn model(text: &str) -> Model {
     parse_model("test.sa", text, &ReadOptions::default()).unwrap_or_else(|error| panic!("{error}"))
@@ -74,33 +74,33 @@ fn seeds(usual: u64) -> std::ops::Range<u64> {
 /// after so many attempts or so much work. `None` if it does not apply.
 fn alone_within(
     model: &Model,
-    observer: &Observer,
+    scheduler_set: &SchedulerSet,
     policy: Option<&Policy>,
     (engine, settings): (EngineId, &Settings),
     (attempts, most_work): (usize, u64),
 ) -> Result<Option<[Finding; 2]>, Halt> {
     let budget = Budget::unlimited().with_allowance(most_work);
-    let job = Job::new(model, settings, std::slice::from_ref(observer), policy);
+    let job = Job::new(model, settings, std::slice::from_ref(scheduler_set), policy);
     let graph = model.explore(usize::MAX, &budget)?;
-    let facts = LazyFacts::new(&*model.automaton, &graph);
+    let analysis = LazyAnalysis::new(&*model.automaton, &graph);
     let stage = selection::Stage {
         job: &job,
         model,
         graph: &graph,
-        facts: &facts,
+        analysis: &analysis,
         engines: &[engine],
         may_grow: false,
     };
     let is_served = stage.admit(engine).is_ok();
     let Some(Ok(mut refinement)) =
-        is_served.then(|| stage.start(engine, observer, settings.precision))
+        is_served.then(|| stage.start(engine, scheduler_set, settings.precision))
     else {
         return Ok(None);
     };
     let mut best = job.no_outcome().best;
     let mut work = 0;
     for _ in 0..attempts {
-        let open = Direction::BOTH.map(|side| (side, best.bracket(observer, side)));
+        let open = Direction::BOTH.map(|side| (side, best.bracket(scheduler_set, side)));
         let is_precise = attempts == usize::MAX
             && open
                 .iter()
@@ -115,12 +115,12 @@ fn alone_within(
         if policy.is_some() {
             attempt.inner.clear();
         }
-        stage.translate(&mut attempt, observer, &budget);
-        best.record(&attempt, best::Origin { worker: 0, engine }, observer);
+        stage.translate(&mut attempt, scheduler_set, &budget);
+        best.record(&attempt, best::Origin { worker: 0, engine }, scheduler_set);
     }
     let finding = |side| {
-        best.finding(observer, side)
-            .map(|found| job.with_witness(found, observer))
+        best.finding(scheduler_set, side)
+            .map(|found| job.with_witness(found, scheduler_set))
     };
     Ok(Some([finding(Direction::Max)?, finding(Direction::Min)?]))
 }

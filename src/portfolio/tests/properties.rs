@@ -30,11 +30,16 @@ fn deadline(seed: u64) -> Option<Deadline> {
 }
 
 /// The first attempts of one method for one class, which borrow nothing from other classes.
-fn alone(model: &Model, observer: &Observer, settings: &Settings, attempts: usize) -> [Finding; 2] {
+fn alone(
+    model: &Model,
+    scheduler_set: &SchedulerSet,
+    settings: &Settings,
+    attempts: usize,
+) -> [Finding; 2] {
     let engine = EngineId::all().find(|engine| Some(engine.method()) == settings.method);
     alone_within(
         model,
-        observer,
+        scheduler_set,
         None,
         (engine.unwrap(), settings),
         (attempts, u64::MAX),
@@ -72,11 +77,11 @@ fn no_inner_end_beats_an_outer_end_of_a_stronger_class_at_any_factor() {
                     wants_witness: false,
                     ..settings
                 };
-                let observer = Observer {
+                let scheduler_set = SchedulerSet {
                     class,
                     view: settings.view.clone(),
                 };
-                results.push((alone(&model, &observer, &settings, 1), observer));
+                results.push((alone(&model, &scheduler_set, &settings, 1), scheduler_set));
             }
         }
         for ((strong, stronger), (weak, weaker)) in results
@@ -127,7 +132,7 @@ fn a_saved_witness_evaluates_to_its_inner_end_and_the_simulator_agrees() {
             };
             let found = alone(
                 &model,
-                &Observer {
+                &SchedulerSet {
                     class,
                     view: settings.view.clone(),
                 },
@@ -186,7 +191,7 @@ fn a_sampled_scheduler_has_its_simulated_value_and_stays_within_its_grid() {
                 .value
                 .bracket;
             let simulated = estimate(&model, &policy, None, RUNS, seed).unwrap();
-            let [max, min] = alone(&model, policy.observer(), &on_grid(2), 1);
+            let [max, min] = alone(&model, policy.scheduler_set(), &on_grid(2), 1);
             let context = format!("seed {seed}, {class}: {value:?} {simulated:?}");
             assert!(value.exact().is_some(), "{context}");
             assert!(
@@ -217,7 +222,7 @@ fn the_solvers_agree() {
             };
             alone(
                 &model,
-                &Observer::true_view(SchedulerClass::NON_PROPHETIC),
+                &SchedulerSet::true_view(SchedulerClass::NON_PROPHETIC),
                 &settings,
                 1,
             )
@@ -275,7 +280,7 @@ fn scaling_time_or_renaming_changes_nothing() {
                 };
                 alone(
                     &options.model(seed),
-                    &Observer::true_view(class),
+                    &SchedulerSet::true_view(class),
                     &settings,
                     2,
                 )

@@ -81,7 +81,7 @@ fn check_witness(model: &Model, finding: &Finding, seed: u64, context: &str) {
         let limits = (usize::MAX, WORK / 4);
         let Some([value, _]) = alone_within(
             model,
-            policy.observer(),
+            policy.scheduler_set(),
             Some(&policy),
             (engine, &settings()),
             limits,
@@ -113,7 +113,7 @@ fn check(kind: Kind, usual_seeds: u64) {
         if model.admit_class(class).is_err() {
             continue;
         }
-        let observer = Observer::true_view(class);
+        let scheduler_set = SchedulerSet::true_view(class);
         let mut earlier: Vec<(EngineId, [Finding; 2])> = Vec::new();
         for engine in EngineId::all() {
             let context = format!(
@@ -121,8 +121,9 @@ fn check(kind: Kind, usual_seeds: u64) {
                 kind.formula
             );
             let limits = (usize::MAX, WORK);
-            let Some(found) = alone_within(&model, &observer, None, (engine, &settings()), limits)
-                .expect(&context)
+            let Some(found) =
+                alone_within(&model, &scheduler_set, None, (engine, &settings()), limits)
+                    .expect(&context)
             else {
                 continue;
             };

@@ -2,7 +2,7 @@
 
 use num_traits::{One, Zero};
 
-use super::{Reader, look_up, sight};
+use super::{Reader, look_up, visibility};
 use crate::error::{Error, Result};
 use crate::model::network::Operator;
 use crate::model::{ClockId, Label};
@@ -51,8 +51,9 @@ impl Reader<'_> {
             _ => {}
         }
         let checked = self.atom(syntax).and_then(|atom| {
-            let observer = &self.scheduler.observer;
-            sight::check(&atom, observer, after_delay, Printer(self.automaton)).map(|()| atom)
+            let scheduler_set = &self.scheduler.scheduler_set;
+            visibility::check(&atom, scheduler_set, after_delay, Printer(self.automaton))
+                .map(|()| atom)
         });
         checked.map_err(|error| error.at(syntax.place.clone()))
     }

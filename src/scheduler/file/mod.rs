@@ -2,10 +2,10 @@
 
 mod condition;
 mod edges;
-mod sight;
 #[cfg(test)]
 mod tests;
 mod variables;
+mod visibility;
 
 use std::borrow::Cow;
 use std::path::Path;
@@ -19,7 +19,7 @@ use crate::parse::limits::{SCHEDULER_BYTES, checked_factor};
 use crate::parse::syntax::{Form, Kind, Statements, Syntax, Tokens};
 use crate::parse::text;
 use crate::property::Model;
-use crate::scheduler::class::{Observer, View};
+use crate::scheduler::class::{SchedulerSet, View};
 use crate::scheduler::{Condition, EdgeName, FORMAT, Rule, Scheduler, Trigger, Update};
 use variables::Variables;
 
@@ -66,7 +66,7 @@ fn read(source: &Arc<Source>, model: &Model) -> Result<Scheduler> {
     if let (Some(_), Some(second)) = (&early_view, &late_view) {
         return Err(misplaced_head(second.since(0)));
     }
-    let observer = Observer {
+    let scheduler_set = SchedulerSet {
         class: class
             .take_rest()
             .parse()
@@ -75,7 +75,7 @@ fn read(source: &Arc<Source>, model: &Model) -> Result<Scheduler> {
     };
 
     if let Some(id) = head("id")? {
-        let scheduler = sampled(id, observer)?;
+        let scheduler = sampled(id, scheduler_set)?;
         return match statements.next().transpose()? {
             None => Ok(scheduler),
             Some(rule) => Err(Error::new("a scheduler with an id has no rules")
@@ -94,7 +94,7 @@ fn read(source: &Arc<Source>, model: &Model) -> Result<Scheduler> {
         automaton,
         clocks,
         variables: Variables::of(automaton),
-        scheduler: Scheduler::new(observer, Vec::new()),
+        scheduler: Scheduler::new(scheduler_set, Vec::new()),
         edges: FxHashMap::default(),
     };
     statements.try_for_each(|statement| reader.rule(&mut statement?))?;
@@ -124,7 +124,7 @@ fn view(mut statement: Tokens) -> Result<View> {
     statement.finish(&[]).map(|()| view)
 }
 
-fn sampled(mut statement: Tokens, observer: Observer) -> Result<Scheduler> {
+fn sampled(mut statement: Tokens, scheduler_set: SchedulerSet) -> Result<Scheduler> {
     let Some(id) = statement
         .take(Kind::Number)
         .and_then(|token| token.text.parse().ok())
@@ -135,13 +135,13 @@ fn sampled(mut statement: Tokens, observer: Observer) -> Result<Scheduler> {
             .help("copy it from the output of `sample`"));
     };
     statement.finish(&[])?;
-    let View::Grid(factor) = observer.view else {
+    let View::Grid(factor) = scheduler_set.view else {
         let error = Error::new("an id names a scheduler only together with a grid");
         return Err(error
             .at(statement.since(0))
             .help("add a line like `view grid 4` before it"));
     };
-    Ok(Scheduler::sampled(id, observer.class, factor))
+    Ok(Scheduler::sampled(id, scheduler_set.class, factor))
 }
 
 fn misplaced_head(place: Place) -> Error {
@@ -319,7 +319,7 @@ impl Reader<'_> {
         let start = statement.mark();
         let found = statement.accept(keyword);
         if found {
-            sight::check_history(&self.scheduler.observer, keyword)
+            visibility::check_history(&self.scheduler.scheduler_set, keyword)
                 .map_err(|error| error.at(statement.since(start)))?;
         }
         Ok(found)

@@ -21,7 +21,7 @@ use super::compile::Compiler;
 use super::formula::{Cuboid, Cut, Formula, LESS, Query, Span, Tests};
 use super::{Comparison, Condition, EdgeName, Relation, Rule, Scheduler, Trigger, Update};
 use crate::graph::interner::Numbering;
-use crate::model::{Automaton, Edges, Facts, Location};
+use crate::model::{Automaton, Edges, Location, StaticAnalysis};
 use crate::numeric::Rational;
 
 /// A condition, and the number of a `go` or of the next memory.
@@ -33,11 +33,11 @@ struct Line {
 
 impl Scheduler {
     /// `simplified`, and also without tests of clocks that have not started, without rules for locations that it
-    /// never reaches, and with tests of variables in place of locations. `facts` are those of a complete graph.
-    pub(crate) fn readable(&self, automaton: &dyn Automaton, facts: &Facts) -> Self {
-        let mut short = unstarted::without_unstarted_clocks(self, facts).simplified(automaton);
+    /// never reaches, and with tests of variables in place of locations. `analysis` is that of a complete graph.
+    pub(crate) fn readable(&self, automaton: &dyn Automaton, analysis: &StaticAnalysis) -> Self {
+        let mut short = unstarted::without_unstarted_clocks(self, analysis).simplified(automaton);
         short.rules.pop_if(|rule| rule.is_fallback());
-        match reach::Reach::new(&short, facts) {
+        match reach::Reach::new(&short, analysis) {
             Some(reach) => variables::merged_locations(&short, automaton, &reach),
             None => short,
         }
@@ -69,7 +69,7 @@ impl Scheduler {
         let mut rules = table.rules();
         rules.extend_from_slice(fallback);
         Self {
-            observer: self.observer.clone(),
+            scheduler_set: self.scheduler_set.clone(),
             rules,
             updates: table.updates(),
             id: self.id,

@@ -3,12 +3,12 @@
 use rustc_hash::FxHashMap;
 
 use crate::graph::reachable;
-use crate::model::{Facts, GraphEdge, Location, LocationGraph, LocationId};
+use crate::model::{GraphEdge, Location, LocationGraph, LocationId, StaticAnalysis};
 use crate::scheduler::{Condition, EdgeName, Rule, Scheduler};
 
 pub(super) struct Reach<'a> {
     pub graph: &'a LocationGraph,
-    facts: &'a Facts<'a>,
+    analysis: &'a StaticAnalysis<'a>,
     rules: FxHashMap<&'a Location, Vec<&'a Rule>>,
     /// By location.
     is_reached: Vec<bool>,
@@ -16,7 +16,7 @@ pub(super) struct Reach<'a> {
 
 impl<'a> Reach<'a> {
     /// `None` if a rule names no location. The graph is complete.
-    pub fn new(scheduler: &'a Scheduler, facts: &'a Facts<'a>) -> Option<Self> {
+    pub fn new(scheduler: &'a Scheduler, analysis: &'a StaticAnalysis<'a>) -> Option<Self> {
         let mut rules = FxHashMap::<_, Vec<_>>::default();
         for rule in &scheduler.rules {
             rules
@@ -25,18 +25,18 @@ impl<'a> Reach<'a> {
                 .push(rule);
         }
         let mut reach = Self {
-            graph: facts.graph,
-            facts,
+            graph: analysis.graph,
+            analysis,
             rules,
             is_reached: Vec::new(),
         };
         let successors = |at| {
             let edges = reach.edges(LocationId(at)).into_iter();
             edges
-                .flat_map(|edge| facts.graph.branches(edge))
+                .flat_map(|edge| analysis.graph.branches(edge))
                 .map(|branch| branch.target.0)
         };
-        reach.is_reached = reachable(facts.graph.len(), [0], successors);
+        reach.is_reached = reachable(analysis.graph.len(), [0], successors);
         Some(reach)
     }
 
@@ -50,7 +50,7 @@ impl<'a> Reach<'a> {
     pub fn choices(&self) -> impl Iterator<Item = LocationId> {
         self.graph
             .ids()
-            .filter(|&at| self.is_reached[at.index()] && self.facts.may_choose(at))
+            .filter(|&at| self.is_reached[at.index()] && self.analysis.may_choose(at))
     }
 
     /// The edges that may be taken: only those in the rules, if one of them always applies.
@@ -73,7 +73,7 @@ impl<'a> Reach<'a> {
         let rules = self.rules(at);
         let is_decided = rules.iter().any(always_applies);
         let may_take = |edge: &&GraphEdge| {
-            self.facts.may_fire(at, edge)
+            self.analysis.may_fire(at, edge)
                 && (!is_decided || rules.iter().any(|rule| names(rule, edge)))
         };
         graph.edges(at).iter().filter(may_take).collect()

@@ -2,7 +2,7 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::budget::Budget;
-use crate::model::Facts;
+use crate::model::StaticAnalysis;
 use crate::scheduler::testing::*;
 use crate::scheduler::{Event, Policy, Scheduler};
 
@@ -245,11 +245,11 @@ fn runs_with_a_memory_keep_their_decisions() {
 fn a_clock_that_has_not_started_is_tested_only_in_place_of_the_time() {
     let model = model();
     let graph = model.explore(usize::MAX, &Budget::unlimited()).unwrap();
-    let facts = Facts::new(model.automaton.clocks(), &graph);
+    let analysis = StaticAnalysis::new(model.automaton.clocks(), &graph);
     let readable = |class: &str| {
         let text = format!("class {class}\nat here if v(x) < 1 and e(y) < 1 go a\nat here go b");
         scheduler(&text)
-            .readable(&*model.automaton, &facts)
+            .readable(&*model.automaton, &analysis)
             .to_text(&model)
     };
     for (class, rule) in [

@@ -3,22 +3,25 @@
 use num_traits::Zero;
 use rustc_hash::FxHashMap;
 
-use crate::model::{ClockId, Facts, Location, LocationId};
+use crate::model::{ClockId, Location, LocationId, StaticAnalysis};
 use crate::numeric::Rational;
 use crate::scheduler::class::{Past, View};
 use crate::scheduler::{Comparison, Condition, Quantity, Scheduler};
 
 /// The same scheduler with `t` and numbers in place of such clocks. A class that sees values but not the time
 /// keeps `v(c)`, which is its only way to tell the time.
-pub(super) fn without_unstarted_clocks(scheduler: &Scheduler, facts: &Facts) -> Scheduler {
-    let class = scheduler.observer.class;
+pub(super) fn without_unstarted_clocks(
+    scheduler: &Scheduler,
+    analysis: &StaticAnalysis,
+) -> Scheduler {
+    let class = scheduler.scheduler_set.class;
     let sees_time =
-        class.past == Past::Time || class.history && scheduler.observer.view == View::True;
-    let started = may_have_started(facts);
-    let ids: FxHashMap<_, _> = facts
+        class.past == Past::Time || class.history && scheduler.scheduler_set.view == View::True;
+    let started = may_have_started(analysis);
+    let ids: FxHashMap<_, _> = analysis
         .graph
         .ids()
-        .map(|at| (facts.graph.location(at), at))
+        .map(|at| (analysis.graph.location(at), at))
         .collect();
     let rewrite = |location: Option<&Location>, condition: &mut Condition| {
         if let Some(at) = location.and_then(|location| ids.get(location)) {
@@ -41,14 +44,14 @@ pub(super) fn without_unstarted_clocks(scheduler: &Scheduler, facts: &Facts) -> 
 }
 
 /// By location and clock.
-fn may_have_started(facts: &Facts) -> Vec<Vec<bool>> {
-    let mut started = vec![vec![false; facts.clocks.len()]; facts.graph.len()];
-    let mut pending: Vec<LocationId> = facts.graph.ids().rev().collect();
+fn may_have_started(analysis: &StaticAnalysis) -> Vec<Vec<bool>> {
+    let mut started = vec![vec![false; analysis.clocks.len()]; analysis.graph.len()];
+    let mut pending: Vec<LocationId> = analysis.graph.ids().rev().collect();
     while let Some(at) = pending.pop() {
-        for branch in facts.branches(at) {
-            let restarts = facts.graph.restarts(branch);
+        for branch in analysis.branches(at) {
+            let restarts = analysis.graph.restarts(branch);
             let mut has_grown = false;
-            for clock in facts.clock_ids() {
+            for clock in analysis.clock_ids() {
                 if started[at.index()][clock.index()] || restarts.contains(&clock) {
                     has_grown |= !std::mem::replace(
                         &mut started[branch.target.index()][clock.index()],

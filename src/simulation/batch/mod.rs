@@ -73,7 +73,7 @@ impl<'a, T: Instant> Batch<'a, T> {
 
     fn run(&mut self, decider: Decider, mut generator: Generator, runs: u64) -> Result<Tally> {
         let mut tally = Tally::default();
-        self.sees_future = decider.policy.observer().class.future != Future::Hidden;
+        self.sees_future = decider.policy.scheduler_set().class.future != Future::Hidden;
         while tally.runs < runs {
             let size = SIZE.min((runs - tally.runs) as usize);
             let at_start = generator.clone();

@@ -24,7 +24,7 @@ use crate::error::{Error, Result};
 use crate::numeric::Interval;
 use crate::property::{Measure, Property};
 use crate::scheduler::Scheduler;
-use crate::scheduler::class::Observer;
+use crate::scheduler::class::SchedulerSet;
 
 /// The steps after which the work on one extreme ends if there is no time limit: about a minute's.
 const MOST_WORK: u64 = 1 << 30;
@@ -34,7 +34,7 @@ const POLISHING_WORK: u64 = 1 << 28;
 
 /// What is asked of the simulation.
 pub(crate) struct Request<'a> {
-    pub observer: &'a Observer,
+    pub scheduler_set: &'a SchedulerSet,
     /// Each extreme, with what is known of it for certain.
     pub known: &'a [(Direction, Bracket)],
     pub precision: Precision,
@@ -108,7 +108,7 @@ fn run<'a>(
         let game = Game::new(simulator, *direction, request.budget);
         sides.push(Side::new(
             game,
-            request.observer,
+            request.scheduler_set,
             request.stream.child(*direction as u64),
             risk,
         )?);
@@ -133,7 +133,7 @@ fn run<'a>(
         if let Some(progress) = request.progress {
             progress(&format!(
                 "{}: {bracket} after {} runs",
-                request.observer.class,
+                request.scheduler_set.class,
                 side.runs()
             ));
         }

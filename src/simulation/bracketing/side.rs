@@ -8,7 +8,7 @@ use super::sequence::LowerSequence;
 use crate::bracket::Direction;
 use crate::budget::Halt;
 use crate::scheduler::Scheduler;
-use crate::scheduler::class::{Future, Observer};
+use crate::scheduler::class::{Future, SchedulerSet};
 use crate::simulation::game::Game;
 use crate::simulation::learning::Learner;
 use crate::simulation::{Stream, Workers};
@@ -52,19 +52,19 @@ pub(super) struct Side<'a> {
 impl<'a> Side<'a> {
     pub fn new(
         mut game: Game<'a>,
-        observer: &Observer,
+        scheduler_set: &SchedulerSet,
         stream: Stream,
         risk: f64,
     ) -> Result<Self, Halt> {
         Ok(Self {
-            learner: Learner::new(&mut game, observer, stream.child(0))?,
+            learner: Learner::new(&mut game, scheduler_set, stream.child(0))?,
             game,
             stream: stream.child(1),
             candidates: Vec::new(),
             adopted_gain: 0.0,
             inner_risk: risk * 3.0 / 8.0,
             outer: Outer::new(
-                observer.class.future == Future::Hidden,
+                scheduler_set.class.future == Future::Hidden,
                 stream.child(2),
                 risk * 3.0 / 8.0,
                 risk / 8.0,

@@ -18,8 +18,8 @@ const M4: &str = include_str!("../../../models/paper/m4.sa");
 const BET: &str = "clock x ~ uniform(0, 1)\nclock y ~ uniform(0, 2)\ninitial a\ngoal win\na -> b restart x, y
     b -> on_x\nb -> on_y\non_x -> win when x\non_x -> lose when y\non_y -> win when y\non_y -> lose when x";
 
-fn observer(class: &str) -> Observer {
-    Observer::true_view(class.parse().unwrap())
+fn scheduler_set(class: &str) -> SchedulerSet {
+    SchedulerSet::true_view(class.parse().unwrap())
 }
 
 fn simulator(model: &Model) -> Simulator<'_> {
@@ -29,14 +29,14 @@ fn simulator(model: &Model) -> Simulator<'_> {
 /// The bracket once it is this narrow, or after this many turns as if the time had run out.
 fn bracket(
     model: &Model,
-    observer: &Observer,
+    scheduler_set: &SchedulerSet,
     (direction, width): (Direction, f64),
     (risk, seed): (f64, u64),
     turns: u32,
 ) -> SimulatedBracket {
     let taken = std::cell::Cell::new(0);
     let request = Request {
-        observer,
+        scheduler_set,
         known: &[(direction, Bracket::unknown(&model.property))],
         precision: Precision::Exact,
         is_enough: &|brackets| {
@@ -97,7 +97,7 @@ fn brackets_hold_at_their_rate_wherever_they_are_stopped() {
         let (text, direction, value) = cases[seed as usize % 3];
         let found = bracket(
             &read(text),
-            &observer("hist:l,v"),
+            &scheduler_set("hist:l,v"),
             (direction, 0.0),
             (0.2, seed),
             1 + seed as u32 % 14,
@@ -123,7 +123,7 @@ fn samples(
 ) -> Vec<(f64, Option<f64>)> {
     let (simulator, budget) = (simulator(model), Budget::unlimited());
     let mut game = Game::new(&simulator, direction, &budget);
-    let learner = Learner::new(&mut game, &observer("ml:l"), Stream(0)).unwrap();
+    let learner = Learner::new(&mut game, &scheduler_set("ml:l"), Stream(0)).unwrap();
     let mut search = Search {
         game: &game,
         learner: &learner,
@@ -191,7 +191,7 @@ fn a_learned_scheduler_keeps_to_its_class_and_reaches_its_end() {
         let model = read(text);
         let found = bracket(
             &model,
-            &observer(class),
+            &scheduler_set(class),
             (Direction::Max, 0.06),
             (1e-3, 1),
             60,
@@ -233,7 +233,7 @@ fn complements_and_bounded_rewards_have_both_ends() {
     for (property, direction, value) in cases {
         let found = bracket(
             &asking(BET, property),
-            &observer("hist:l,v"),
+            &scheduler_set("hist:l,v"),
             (direction, 0.1),
             (1e-3, 2),
             60,
@@ -253,9 +253,9 @@ fn complements_and_bounded_rewards_have_both_ends() {
 #[test]
 fn a_seed_gives_one_bracket_on_any_number_of_threads() {
     let model = read(M4);
-    let grid = Observer {
+    let grid = SchedulerSet {
         view: crate::scheduler::class::View::Grid(ratio(2, 1)),
-        ..observer("ml:l,t")
+        ..scheduler_set("ml:l,t")
     };
     let on = |threads| {
         let found = on_threads(threads, || {

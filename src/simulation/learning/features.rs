@@ -4,7 +4,7 @@ use num_traits::Signed;
 
 use crate::model::{Automaton, ClockId, Label, Location};
 use crate::numeric::{Rational, approximate, ratio};
-use crate::scheduler::class::{Future, Observer, Past, SchedulerClass, View};
+use crate::scheduler::class::{Future, Past, SchedulerClass, SchedulerSet, View};
 use crate::scheduler::{Comparison, Condition, Quantity, Relation};
 use crate::simulation::simulator::Setup;
 use crate::simulation::stepper::Run;
@@ -108,19 +108,19 @@ impl Feature {
 /// The features that the class sees and that tell some of these choices apart, each in a way of its own.
 pub(super) fn features(
     setup: &Setup,
-    observer: &Observer,
+    scheduler_set: &SchedulerSet,
     choices: &[Choice],
     labels: &[Label],
 ) -> Vec<Feature> {
     let mut found = Vec::new();
     let mut seen = rustc_hash::FxHashSet::default();
-    for reading in readings(setup.automaton, observer, choices, labels) {
+    for reading in readings(setup.automaton, scheduler_set, choices, labels) {
         let mut values: Vec<_> = choices
             .iter()
             .map(|choice| reading.of(setup, choice))
             .collect();
         values.sort_unstable_by(f64::total_cmp);
-        let thresholds = thresholds(&values, &reading, &observer.view);
+        let thresholds = thresholds(&values, &reading, &scheduler_set.view);
         let feature = Feature {
             reading,
             floats: thresholds.iter().map(approximate).collect(),
@@ -143,7 +143,7 @@ pub(super) fn features(
 /// The plainest first.
 fn readings(
     automaton: &dyn Automaton,
-    observer: &Observer,
+    scheduler_set: &SchedulerSet,
     choices: &[Choice],
     labels: &[Label],
 ) -> Vec<Reading> {
@@ -153,9 +153,9 @@ fn readings(
             past,
             future,
         };
-        observer.contains(&Observer {
+        scheduler_set.contains(&SchedulerSet {
             class,
-            view: observer.view.clone(),
+            view: scheduler_set.view.clone(),
         })
     };
     let has_started = |clock: &ClockId| {
@@ -201,7 +201,7 @@ fn readings(
         let [value, expiry] = [Quantity::Value(clock), Quantity::Expiry(clock)];
         readings.extend(sees(Past::Values, Future::Hidden).then(|| single(value)));
         readings.extend(sees(Past::Hidden, Future::Expiries).then(|| single(expiry)));
-        let sees_rest = sees(Past::Values, Future::Expiries) && observer.view == View::True;
+        let sees_rest = sees(Past::Values, Future::Expiries) && scheduler_set.view == View::True;
         readings.extend(sees_rest.then(|| Reading::Sum(vec![(expiry, true), (value, false)])));
     }
     readings

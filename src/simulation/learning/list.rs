@@ -4,7 +4,7 @@ use rand::RngExt;
 
 use super::features::{Choice, Feature, Reading};
 use crate::model::Label;
-use crate::scheduler::class::Observer;
+use crate::scheduler::class::SchedulerSet;
 use crate::scheduler::{Condition, Rule, Scheduler};
 use crate::simulation::simulator::Setup;
 use crate::simulation::streams::Streams;
@@ -61,7 +61,7 @@ impl DecisionList {
             .unwrap_or_else(|| streams.coin().random_range(0..choice.enabled.len() as u32) as usize)
     }
 
-    pub fn to_scheduler(&self, features: &[Feature], observer: &Observer) -> Scheduler {
+    pub fn to_scheduler(&self, features: &[Feature], scheduler_set: &SchedulerSet) -> Scheduler {
         let rule = |tests: &[Test], label: Label| {
             let mut location = None;
             let mut conditions = Vec::new();
@@ -83,7 +83,7 @@ impl DecisionList {
         let rules = exceptions
             .chain(self.priority.iter().map(|&label| rule(&[], label)))
             .collect();
-        let mut scheduler = Scheduler::new(observer.clone(), rules);
+        let mut scheduler = Scheduler::new(scheduler_set.clone(), rules);
         scheduler.complete_at_random();
         scheduler
     }

@@ -26,7 +26,7 @@ use crate::budget::{Budget, Halt};
 use crate::error::Result;
 use crate::model::Label;
 use crate::scheduler::Scheduler;
-use crate::scheduler::class::Observer;
+use crate::scheduler::class::SchedulerSet;
 
 /// The steps of the pilot and of the first rollouts, and the most steps and runs of any later ones.
 const FIRST_WORK: u64 = 1 << 18;
@@ -47,7 +47,7 @@ const PATIENCE: u32 = 2;
 
 /// A search for a good scheduler, which goes on round by round.
 pub(super) struct Learner {
-    observer: Observer,
+    scheduler_set: SchedulerSet,
     stream: Stream,
     features: Vec<Feature>,
     labels: Vec<Label>,
@@ -73,9 +73,13 @@ pub(super) struct Learner {
 
 impl Learner {
     /// Makes the pilot, and gives the game a scale if its measure has no ceiling.
-    pub fn new(game: &mut Game, observer: &Observer, stream: Stream) -> Result<Self, Halt> {
+    pub fn new(
+        game: &mut Game,
+        scheduler_set: &SchedulerSet,
+        stream: Stream,
+    ) -> Result<Self, Halt> {
         let mut learner = Self {
-            observer: observer.clone(),
+            scheduler_set: scheduler_set.clone(),
             stream,
             features: Vec::new(),
             labels: Vec::new(),
@@ -107,7 +111,7 @@ impl Learner {
         learner.labels.truncate(MOST_LABELS);
         if !pilot.kept.is_empty() {
             learner.features =
-                features::features(game.setup(), observer, &pilot.kept, &learner.labels);
+                features::features(game.setup(), scheduler_set, &pilot.kept, &learner.labels);
         }
         learner.steps_per_run = pilot.steps / pilot.runs + 1;
         learner.choices_per_run = pilot.choices as f64 / pilot.runs as f64;
@@ -126,7 +130,7 @@ impl Learner {
     }
 
     pub fn scheduler(&self) -> Scheduler {
-        self.list.to_scheduler(&self.features, &self.observer)
+        self.list.to_scheduler(&self.features, &self.scheduler_set)
     }
 
     /// The option that the scheduler takes, if no coin decides.
@@ -233,15 +237,15 @@ impl Learner {
 /// The best scheduler of the class that is found before the search ends or the budget does.
 pub(crate) fn learn(
     simulator: &Simulator,
-    observer: &Observer,
+    scheduler_set: &SchedulerSet,
     direction: Direction,
     stream: Stream,
     budget: &Budget,
 ) -> Result<Scheduler> {
     let mut game = Game::new(simulator, direction, budget);
-    let mut best = DecisionList::default().to_scheduler(&[], observer);
+    let mut best = DecisionList::default().to_scheduler(&[], scheduler_set);
     let mut search = || {
-        let mut learner = Learner::new(&mut game, observer, stream)?;
+        let mut learner = Learner::new(&mut game, scheduler_set, stream)?;
         while !learner.is_done() {
             learner.improve(&game)?;
             best = learner.scheduler();

@@ -29,7 +29,7 @@ use crate::bracket::Direction;
 use crate::error::Result;
 use crate::numeric::Rational;
 use crate::property::Model;
-use crate::scheduler::class::{Observer, SchedulerClass, View};
+use crate::scheduler::class::{SchedulerClass, SchedulerSet, View};
 use crate::scheduler::{Policy, Scheduler};
 use crate::simulation::learning::learn;
 use crate::simulation::observation::ObservationFunction;
@@ -155,7 +155,7 @@ pub(crate) fn sample(
         } else {
             View::Grid(factor.clone())
         };
-        learn_and_measure(&estimator, model, &Observer { class, view })?
+        learn_and_measure(&estimator, model, &SchedulerSet { class, view })?
     } else {
         search_and_measure(&estimator, &pilot, observation, &policy)?
     };
@@ -214,7 +214,11 @@ fn search_and_measure(
 }
 
 /// Learns a scheduler for each side, and estimates it on fresh runs. Each shard learns its own.
-fn learn_and_measure(estimator: &Estimator, model: &Model, observer: &Observer) -> Result<Sampled> {
+fn learn_and_measure(
+    estimator: &Estimator,
+    model: &Model,
+    scheduler_set: &SchedulerSet,
+) -> Result<Sampled> {
     let settings = estimator.settings;
     let sides = settings.directions.len();
     let mut sampled = Sampled {
@@ -232,7 +236,7 @@ fn learn_and_measure(estimator: &Estimator, model: &Model, observer: &Observer) 
         settings.report(|| "learning a scheduler".into());
         let rules = learn(
             estimator.simulator,
-            observer,
+            scheduler_set,
             direction,
             stream,
             &learning_budget,
@@ -304,7 +308,7 @@ pub(crate) fn simulate(
     id: Option<u64>,
     settings: &Settings,
 ) -> Result<Sampled> {
-    model.admit_class(policy.observer().class)?;
+    model.admit_class(policy.scheduler_set().class)?;
     let simulator = prepare(model, settings)?;
     let estimator = Estimator::new(&simulator, settings);
     let observation = &simulator.observation(policy);

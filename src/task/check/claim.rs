@@ -6,7 +6,7 @@ use num_traits::{ToPrimitive, Zero};
 
 use crate::bracket::Direction;
 use crate::numeric::{Extended, Rational, ratio};
-use crate::scheduler::class::{Observer, View};
+use crate::scheduler::class::{SchedulerSet, View};
 use crate::simulation::{Estimate, Tally};
 use crate::task::results::{Quantity, Reported, Row, Spread};
 use crate::task::words;
@@ -24,7 +24,7 @@ pub(crate) enum Origin {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Claim {
     pub origin: Origin,
-    pub observer: Observer,
+    pub scheduler_set: SchedulerSet,
     pub direction: Direction,
     // Exact, so that 0.76 ± 0.01 touches 3/4.
     pub estimate: Extended,
@@ -40,7 +40,7 @@ pub(crate) struct Claim {
 impl Claim {
     pub(super) fn simulated(
         origin: Origin,
-        observer: &Observer,
+        scheduler_set: &SchedulerSet,
         direction: Direction,
         value: Estimate,
         quantity: Quantity,
@@ -49,7 +49,7 @@ impl Claim {
         let estimate = exactly(value.estimate);
         Self {
             origin,
-            observer: observer.clone(),
+            scheduler_set: scheduler_set.clone(),
             direction,
             estimate,
             lower,
@@ -83,7 +83,7 @@ impl Claim {
     }
 
     pub fn factor(&self) -> Option<&Rational> {
-        if let View::Grid(factor) = &self.observer.view {
+        if let View::Grid(factor) = &self.scheduler_set.view {
             Some(factor)
         } else {
             None
@@ -140,11 +140,11 @@ fn claims_of_row(row: &Row, quantity: Quantity, risk: f64, as_rounded: bool) -> 
             }
         };
         let origin = Origin::Row(row.number);
-        let observer = row.observer.clone();
+        let scheduler_set = row.scheduler_set.clone();
         let estimate = estimate.clone();
         Claim {
             origin,
-            observer,
+            scheduler_set,
             direction: *direction,
             estimate,
             lower,
@@ -203,7 +203,7 @@ impl fmt::Display for Claim {
             "{}: {} of {}",
             self.origin,
             words::side(self.direction),
-            self.observer.class
+            self.scheduler_set.class
         )?;
         self.factor()
             .map_or(Ok(()), |factor| write!(formatter, " at factor {factor}"))

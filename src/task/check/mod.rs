@@ -24,7 +24,7 @@ use crate::numeric::Rational;
 use crate::portfolio::Finding;
 use crate::property::{Measure, Model};
 use crate::scheduler::Policy;
-use crate::scheduler::class::{Observer, SchedulerClass, View};
+use crate::scheduler::class::{SchedulerClass, SchedulerSet, View};
 use crate::simulation::{bracketing, sampling};
 use crate::task::results::Quantity;
 
@@ -48,14 +48,14 @@ struct Settings {
 
 /// Rules on each claim. Claims on one class and view share their brackets, and the groups share the time.
 fn check(model: &Model, claims: &[Claim], settings: &Settings) -> Result<Checked> {
-    let mut groups: Vec<(&Observer, Vec<usize>)> = Vec::new();
+    let mut groups: Vec<(&SchedulerSet, Vec<usize>)> = Vec::new();
     for (index, claim) in claims.iter().enumerate() {
         match groups
             .iter_mut()
-            .find(|(observer, _)| **observer == claim.observer)
+            .find(|(scheduler_set, _)| **scheduler_set == claim.scheduler_set)
         {
             Some((_, members)) => members.push(index),
-            None => groups.push((&claim.observer, vec![index])),
+            None => groups.push((&claim.scheduler_set, vec![index])),
         }
     }
     let mut checked = Checked {
@@ -65,13 +65,13 @@ fn check(model: &Model, claims: &[Claim], settings: &Settings) -> Result<Checked
         confidence: None,
     };
     let mut rulings = Vec::new();
-    for (done, (observer, members)) in groups.iter().enumerate() {
+    for (done, (scheduler_set, members)) in groups.iter().enumerate() {
         let mut settings = settings.with_share_of_time(1.0 / (groups.len() - done) as f64);
         // A group may need a second, finer attempt.
         settings.analysis = settings.analysis.among(2 * groups.len());
         let group: Vec<_> = members.iter().map(|&index| &claims[index]).collect();
         rulings.extend(members.iter().zip(rule_on_group(
-            observer,
+            scheduler_set,
             &group,
             &settings,
             &mut checked,
@@ -84,7 +84,7 @@ fn check(model: &Model, claims: &[Claim], settings: &Settings) -> Result<Checked
 
 /// Adds the warnings and the confidence of the brackets to `checked`.
 fn rule_on_group(
-    observer: &Observer,
+    scheduler_set: &SchedulerSet,
     claims: &[&Claim],
     settings: &Settings,
     checked: &mut Checked,
@@ -104,7 +104,12 @@ fn rule_on_group(
         |ruling: &Ruling| ruling.verdict == Verdict::Undecided && !ruling.claim.is_vague();
     let mut attempt = |width| -> Result<(Vec<Ruling>, Status)> {
         let is_decided = |brackets: &[Bracket]| !rule(brackets).iter().any(is_open);
-        let bounds = settings.bound(&checked.model, observer, width, Wanted::Until(&is_decided))?;
+        let bounds = settings.bound(
+            &checked.model,
+            scheduler_set,
+            width,
+            Wanted::Until(&is_decided),
+        )?;
         checked.warnings.extend_from_slice(bounds.warnings());
         checked.confidence = checked.confidence.or(bounds.confidence());
         Ok((rule(&bounds.brackets()), bounds.status()))
@@ -149,7 +154,7 @@ fn check_ourselves(
     };
     let quantity = quantity_of(model);
     let sampled = sampling::sample(model, class, factor, &with_shares(0.5, 0.25))?;
-    let grid = Observer {
+    let grid = SchedulerSet {
         class,
         view: View::Grid(factor.clone()),
     };
@@ -167,7 +172,7 @@ fn check_ourselves(
     let mut checked = check(model, &claims, &settings.with_share_of_time(0.4))?;
 
     let width = settings.width_for(&claims);
-    let true_view = Observer::true_view(class);
+    let true_view = SchedulerSet::true_view(class);
     let bounds =
         settings
             .with_share_of_time(0.7)
@@ -223,14 +228,14 @@ impl Settings {
     fn bound(
         &self,
         model: &Model,
-        observer: &Observer,
+        scheduler_set: &SchedulerSet,
         width: f64,
         wanted: Wanted,
     ) -> Result<Bounds> {
         let mut analysis = self.analysis.clone();
         analysis.ignores_threshold = true;
         analysis.settings.directions = Direction::BOTH.into();
-        analysis.settings.view = observer.view.clone();
+        analysis.settings.view = scheduler_set.view.clone();
         analysis.settings.factor = None;
         analysis.settings.precision = Precision::Absolute(width);
         analysis.settings.wants_witness = matches!(wanted, Wanted::Witnesses);
@@ -252,10 +257,10 @@ impl Settings {
                     ..analysis.clone()
                 };
                 analysis
-                    .brackets_until(model, Scope::Class(observer.class), is_enough)?
+                    .brackets_until(model, Scope::Class(scheduler_set.class), is_enough)?
                     .remove(0)
             }
-            _ => analysis.bound(model, observer.class)?,
+            _ => analysis.bound(model, scheduler_set.class)?,
         };
         if bounds.status() == Status::Exact
             || !bounds.findings().all(|(_, finding)| is_a_fraction(finding))
@@ -265,7 +270,7 @@ impl Settings {
         // The fraction reads better, and decides an interval that ends on it.
         analysis.settings.precision = Precision::Exact;
         analysis.settings.budget = analysis.settings.budget.shortened(TIME_FOR_FRACTIONS);
-        let exact = analysis.bound(model, observer.class)?;
+        let exact = analysis.bound(model, scheduler_set.class)?;
         Ok(if exact.status() == Status::Exact {
             exact
         } else {

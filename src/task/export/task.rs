@@ -12,7 +12,7 @@ use crate::mdp::solve::{RewardTask, solve_rewards};
 use crate::numeric::{Extended, Rational};
 use crate::portfolio::{self, End, Settings};
 use crate::property::Model;
-use crate::scheduler::class::Observer;
+use crate::scheduler::class::SchedulerSet;
 use crate::task::{Destination, Query};
 
 /// What [`Query::export`] is to write.
@@ -90,7 +90,7 @@ pub struct Exported {
 /// A finite MDP that has been written.
 #[derive(Clone, Debug)]
 pub(crate) struct Written {
-    pub observer: Observer,
+    pub scheduler_set: SchedulerSet,
     pub factor: Option<Rational>,
     pub direction: Direction,
     pub end: End,
@@ -175,7 +175,7 @@ impl Query<'_> {
         let plain = PlainModel::new(&finite, formula, unknown, budget).map_err(halted)?;
         let files = export.files.write(&plain, budget)?;
         let mut written = Written {
-            observer: Observer {
+            scheduler_set: SchedulerSet {
                 class: self.class,
                 view: settings.view.clone(),
             },

@@ -7,7 +7,7 @@ use serde_json::Value;
 use super::{Quantity, Reported, Results, Row, Spread, cells};
 use crate::bracket::Direction;
 use crate::error::{Error, Place, Result, Source};
-use crate::scheduler::class::{Observer, View};
+use crate::scheduler::class::{SchedulerSet, View};
 
 const WAY_OUT: &str = "pass what `sabound sample --json` wrote";
 
@@ -85,7 +85,7 @@ fn row(document: &Value, number: usize, quantity: Quantity) -> Result<Row> {
     if estimates.is_empty() {
         return Err(Error::new("it has neither `max` nor `min`").help(WAY_OUT));
     }
-    let observer = Observer {
+    let scheduler_set = SchedulerSet {
         class,
         view: factor.map_or(View::True, View::Grid),
     };
@@ -98,7 +98,7 @@ fn row(document: &Value, number: usize, quantity: Quantity) -> Result<Row> {
         .collect();
     Ok(Row {
         number,
-        observer,
+        scheduler_set,
         estimates,
         goal: document["goal"].as_str().map(Into::into),
         constants,

@@ -14,7 +14,7 @@ pub(crate) use json::documents;
 use crate::bracket::Direction;
 use crate::error::{Error, Result, Source};
 use crate::numeric::{Extended, Rational};
-use crate::scheduler::class::Observer;
+use crate::scheduler::class::SchedulerSet;
 
 /// What the estimates are of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,7 +36,7 @@ pub(crate) struct Row {
     /// The line of a table, or the place among the results of a JSON file. From 1.
     pub number: usize,
     /// In the grid view if the row has a factor.
-    pub observer: Observer,
+    pub scheduler_set: SchedulerSet,
     /// At least one, the maximum first.
     pub estimates: Vec<Reported>,
     /// The goal that the sampler says it aimed at.

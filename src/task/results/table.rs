@@ -9,7 +9,7 @@ use super::{Quantity, Reported, Results, Row, Spread, cells};
 use crate::bracket::Direction;
 use crate::error::{Error, Place, Result, Source};
 use crate::numeric::{Extended, Rational};
-use crate::scheduler::class::{Observer, View};
+use crate::scheduler::class::{SchedulerSet, View};
 
 pub(super) fn read(source: &Arc<Source>, quantity: Quantity) -> Result<Results> {
     let header = Header::find(source)?;
@@ -177,13 +177,13 @@ impl<'a> Cells<'a> {
         if estimates.is_empty() {
             return Err(self.both_missing([Column::Max, Column::Min], "the row has no estimate"));
         }
-        let observer = Observer {
+        let scheduler_set = SchedulerSet {
             class,
             view: factor.map_or(View::True, View::Grid),
         };
         Ok(Row {
             number: self.line,
-            observer,
+            scheduler_set,
             estimates,
             goal: None,
             constants: Vec::new(),

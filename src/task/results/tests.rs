@@ -27,14 +27,14 @@ fn every_form_of_a_table_gives_the_same_row() {
             ratio(10 * percent + 15, 1000).into(),
         ),
     };
-    let observer = Observer {
+    let scheduler_set = SchedulerSet {
         class: "ml:l,v,e".parse().unwrap(),
         view: View::Grid(ratio(2, 1)),
     };
     let estimates = vec![reported(Direction::Max, 78), reported(Direction::Min, 22)];
     let expected = Row {
         number: 0,
-        observer,
+        scheduler_set,
         estimates,
         goal: None,
         constants: Vec::new(),
@@ -63,7 +63,7 @@ fn thousands_are_told_from_decimals_by_the_rest_of_the_row() {
         ("0.5", "10,000.00"),
     ] {
         let row = only_row(&format!("class;max;runs\nml:l;{max};{runs}"));
-        assert_eq!(row.observer.view, View::True);
+        assert_eq!(row.scheduler_set.view, View::True);
         assert!(
             matches!(row.estimates[0].spread, Spread::Runs { runs: 10_000, .. }),
             "{runs}"
@@ -71,7 +71,7 @@ fn thousands_are_told_from_decimals_by_the_rest_of_the_row() {
     }
     let factor = |text| {
         only_row(&format!("class;factor;max;error\nml:l;{text};0,5;0"))
-            .observer
+            .scheduler_set
             .view
     };
     assert_eq!(

@@ -20,7 +20,7 @@ use crate::error::{Error, Result};
 use crate::numeric::ratio;
 use crate::property::Model;
 use crate::scheduler::Policy;
-use crate::scheduler::class::{Observer, View};
+use crate::scheduler::class::{SchedulerSet, View};
 use crate::simulation::sampling::{self, Settings};
 
 impl Query<'_> {
@@ -59,11 +59,11 @@ impl Query<'_> {
                 id.map(|id| Policy::sampled(id, self.class, factor.clone(), &*model.automaton))
             }
         };
-        let (observer, sampled) = match &given {
+        let (scheduler_set, sampled) = match &given {
             Some(policy) => {
                 let id = policy.hashed().map(|hashed| hashed.id);
                 (
-                    policy.observer().clone(),
+                    policy.scheduler_set().clone(),
                     sampling::simulate(&model, policy, id, &settings)?,
                 )
             }
@@ -78,17 +78,17 @@ impl Query<'_> {
                 } else {
                     View::Grid(factor)
                 };
-                let observer = Observer {
+                let scheduler_set = SchedulerSet {
                     class: self.class,
                     view,
                 };
-                (observer, sampled)
+                (scheduler_set, sampled)
             }
         };
         let fingerprints = sampling.shard.map(|_| fingerprints(&model, sampling));
         let experiment = Experiment::new(&model, &settings, given.is_some(), fingerprints);
         let shard = sampling.shard.map(|shard| shard.0);
-        let record = Record::new(&model, &observer, experiment, shard).with_result(&sampled);
+        let record = Record::new(&model, &scheduler_set, experiment, shard).with_result(&sampled);
         Ok(Estimates::new(record, Some(model)))
     }
 }

@@ -9,7 +9,7 @@ use crate::bracket::Direction;
 use crate::budget::Exhausted;
 use crate::numeric::approximate;
 use crate::property::{Measure, Model, Threshold};
-use crate::scheduler::class::{Observer, View};
+use crate::scheduler::class::{SchedulerSet, View};
 use crate::simulation::sampling::{Accuracy, NoSearch, Sampled, Settings, Shard, Strategy, Winner};
 use crate::simulation::{Caveat, Stop};
 use crate::task::{Question, words};
@@ -224,7 +224,7 @@ impl Record {
     /// One that has no result yet.
     pub fn new(
         model: &Model,
-        observer: &Observer,
+        scheduler_set: &SchedulerSet,
         experiment: Experiment,
         shard: Option<Shard>,
     ) -> Self {
@@ -234,9 +234,9 @@ impl Record {
             model: question.model,
             property: question.property,
             constants: question.constants,
-            class: observer.class.to_string(),
-            view: words::view_name(&observer.view).into(),
-            factor: match &observer.view {
+            class: scheduler_set.class.to_string(),
+            view: words::view_name(&scheduler_set.view).into(),
+            factor: match &scheduler_set.view {
                 View::Grid(factor) => Some(factor.to_string()),
                 View::True => None,
             },

@@ -15,7 +15,7 @@ use crate::model::law::Law;
 use crate::numeric::chebyshev::Series;
 use crate::numeric::{Interval, Rational, approximate, ratio};
 use crate::parse::testing::read;
-use crate::scheduler::class::{Observer, SchedulerClass};
+use crate::scheduler::class::{SchedulerClass, SchedulerSet};
 
 fn points() -> impl Iterator<Item = f64> {
     (0..=40).map(|step| f64::from(step) / 20.0 - 1.0)
@@ -114,12 +114,12 @@ fn the_bound_of_a_choice_lies_above_options_that_cross() {
 
 /// The two ends on cells of this length, with tails of about this probability.
 fn bracket(case: &Case, cell: &Rational, tail: f64) -> Interval {
-    let (observer, budget) = (
-        Observer::true_view(SchedulerClass::NON_PROPHETIC),
+    let (scheduler_set, budget) = (
+        SchedulerSet::true_view(SchedulerClass::NON_PROPHETIC),
         Budget::unlimited(),
     );
-    case.ask(Subject::Class(&observer), |question, facts| {
-        let mut setting = Setting::new(&question, facts).unwrap();
+    case.ask(Subject::Class(&scheduler_set), |question, analysis| {
+        let mut setting = Setting::new(&question, analysis).unwrap();
         let horizon = setting.horizon().map(approximate);
         for clock in setting.used.clone() {
             let (law, survival) = (

@@ -13,7 +13,7 @@ use crate::engine::markov::timetable::Timetable;
 use crate::engine::{Question, Subject};
 use crate::error::Result;
 use crate::mdp::{Entry, FAIL, FIRST_STATE, GOAL, Rows, StateId, UNKNOWN};
-use crate::model::{ClockId, Facts, GraphEdge, LocationId, Verdict};
+use crate::model::{ClockId, GraphEdge, LocationId, StaticAnalysis, Verdict};
 use crate::numeric::{Extended, Weight};
 use crate::property::{Measure, Rewards};
 use crate::scheduler::{Decision, Event};
@@ -25,7 +25,7 @@ const MOST_TRANSITIONS: usize = 1 << 31;
 
 pub(in crate::engine::markov) struct Setting<'a> {
     pub question: Question<'a>,
-    pub facts: Option<&'a Facts<'a>>,
+    pub analysis: Option<&'a StaticAnalysis<'a>>,
     pub timings: Vec<Timing>,
     /// Whether to keep `Beliefs`.
     pub remembers: bool,
@@ -103,7 +103,7 @@ impl<'a> Builder<'a> {
             property,
             ..
         } = setting.question;
-        let liveness = Liveness::new(&setting.timings, graph, setting.facts, budget)?;
+        let liveness = Liveness::new(&setting.timings, graph, setting.analysis, budget)?;
         let rewards = Rewards::of(property, automaton, graph, budget)?;
         let mut arithmetic = Arithmetic::new();
         let mut numbers = |weights: &[Weight]| -> Vec<Number> {

@@ -17,7 +17,9 @@ use crate::graph::interner::Numbering;
 use crate::model::{Automaton, ClockId, GraphEdge, Label, LocationGraph, LocationId};
 use crate::numeric::{Exact, Rational};
 use crate::scheduler::class::Future;
-use crate::scheduler::{Comparison, Decision, Event, Memory, Policy, Quantity, Sight, Signs};
+use crate::scheduler::{
+    AbstractValuation, Comparison, Decision, Event, Memory, Policy, Quantity, Signs,
+};
 
 /// The memory of a scheduler that has seen something that the chain does not keep.
 const LOST: u32 = u32::MAX;
@@ -118,7 +120,7 @@ impl<'a> Decider<'a> {
             event,
             self.graph.location(at),
             &labels,
-            &self.sight(statuses, None, None),
+            &self.valuation(statuses, None, None),
         );
         match next.as_deref() {
             Some(&[next]) => self.memories.number(next),
@@ -141,18 +143,18 @@ impl<'a> Decider<'a> {
         } else {
             clock_with(statuses, Status::AGED).map(Quantity::Value)
         };
-        let foresees = self.policy.observer().class.future != Future::Hidden
+        let foresees = self.policy.scheduler_set().class.future != Future::Hidden
             && statuses.iter().any(|status| status.hides_expiry());
         let (mut choices, mut spans) = (Vec::new(), Vec::<Span>::new());
         let (mut error, mut has_rule) = (None, false);
-        let mut span_at = |sight: &AxisSight| {
+        let mut span_at = |valuation: &AxisValuation| {
             let decisions = match self.memories.values.get(memory as usize) {
                 Some(&memory) => self.policy.choose(
                     self.automaton,
                     memory,
                     self.graph.location(at),
                     &labels,
-                    sight,
+                    valuation,
                 ),
                 None => Ok((0..labels.len()).map(Decision::Edge).collect()),
             };
@@ -175,7 +177,7 @@ impl<'a> Decider<'a> {
         };
         let mut line = Line::default();
         if self.keeps_time {
-            line.at_zero = Some(span_at(&self.sight(statuses, axis, None)));
+            line.at_zero = Some(span_at(&self.valuation(statuses, axis, None)));
         }
         let mut next = Some(Exact::ZERO);
         let is_in_time = |time: &Exact| {
@@ -184,14 +186,14 @@ impl<'a> Decider<'a> {
             end.is_none_or(|end| time < end || (time == end && may_ring()))
         };
         while let Some(from) = next.take().filter(is_in_time) {
-            let sight = self.sight(statuses, axis, Some(from.clone()));
-            line.push(from, span_at(&sight));
-            next = sight.next_change.into_inner();
+            let valuation = self.valuation(statuses, axis, Some(from.clone()));
+            line.push(from, span_at(&valuation));
+            next = valuation.next_change.into_inner();
         }
         let differs_at_ring = self.timers.iter().any(|(_, time)| {
-            let mut sight = self.sight(statuses, axis, Some(time.clone()));
-            sight.is_exactly_there = true;
-            is_in_time(time) && span_at(&sight) != line.just_above(time)
+            let mut valuation = self.valuation(statuses, axis, Some(time.clone()));
+            valuation.is_exactly_there = true;
+            is_in_time(time) && span_at(&valuation) != line.just_above(time)
         });
         if differs_at_ring {
             // A line cannot tell that instant from the next ones, so the adversary may take any of the decisions.
@@ -203,18 +205,18 @@ impl<'a> Decider<'a> {
             .map_or(Ok(Decisions { choices, line }), Err)
     }
 
-    fn sight<'s>(
+    fn valuation<'s>(
         &'s self,
         statuses: &'s [Status],
         axis: Option<Quantity>,
         after: Option<Exact>,
-    ) -> AxisSight<'s> {
+    ) -> AxisValuation<'s> {
         let cells = if self.deadline.is_some() {
             CELLS_BEFORE_DEADLINE
         } else {
             CELLS_WITHOUT_DEADLINE
         };
-        AxisSight {
+        AxisValuation {
             thresholds: &self.thresholds,
             timers: &self.timers,
             statuses,
@@ -228,7 +230,7 @@ impl<'a> Decider<'a> {
 }
 
 /// Knows that the axis is just above `after`, or else exactly 0, and notes up to where its answers hold.
-struct AxisSight<'a> {
+struct AxisValuation<'a> {
     thresholds: &'a [Option<(Quantity, Exact, bool)>],
     timers: &'a [(ClockId, Exact)],
     statuses: &'a [Status],
@@ -240,7 +242,7 @@ struct AxisSight<'a> {
     next_change: RefCell<Option<Exact>>,
 }
 
-impl AxisSight<'_> {
+impl AxisValuation<'_> {
     fn is_axis(&self, quantity: Quantity) -> bool {
         let mut timers = self.timers.iter();
         let tells_time = timers.any(|&(clock, _)| quantity == Quantity::Value(clock));
@@ -264,7 +266,7 @@ impl AxisSight<'_> {
     }
 }
 
-impl Sight for AxisSight<'_> {
+impl AbstractValuation for AxisValuation<'_> {
     fn compare(&self, index: usize, _: &Comparison) -> Signs {
         let Some((quantity, threshold, rises)) = &self.thresholds[index] else {
             return Signs::ANY;

@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 use super::status::{Packed, Packing};
 use super::{Status, Timing};
 use crate::budget::{Budget, Exhausted};
-use crate::model::{ClockId, Facts, LocationGraph, LocationId};
+use crate::model::{ClockId, LocationGraph, LocationId, StaticAnalysis};
 
 /// For each location, a mask that keeps the statuses of its live clocks.
 pub(crate) struct Liveness {
@@ -16,11 +16,11 @@ pub(crate) struct Liveness {
 }
 
 impl Liveness {
-    /// The facts, if they are at hand, rule out edges that never fire.
+    /// The analysis, if it is at hand, rules out edges that never fire.
     pub fn new(
         timings: &[Timing],
         graph: &LocationGraph,
-        facts: Option<&Facts>,
+        analysis: Option<&StaticAnalysis>,
         budget: &Budget,
     ) -> Result<Self, Exhausted> {
         let packing = Packing::new(timings);
@@ -36,21 +36,26 @@ impl Liveness {
             budget.check()?;
             order.reverse();
             for &at in &order {
-                has_grown |= liveness.update(at, graph, facts);
+                has_grown |= liveness.update(at, graph, analysis);
             }
         }
         Ok(liveness)
     }
 
     /// Whether the location has gained a live clock.
-    fn update(&mut self, at: LocationId, graph: &LocationGraph, facts: Option<&Facts>) -> bool {
+    fn update(
+        &mut self,
+        at: LocationId,
+        graph: &LocationGraph,
+        analysis: Option<&StaticAnalysis>,
+    ) -> bool {
         let mut live = self.packing.all_idle();
         let mut passed = Packed::new();
         for edge in graph.edges(at) {
             for &clock in graph.guard(edge) {
                 self.packing.fill(&mut live, clock);
             }
-            if facts.is_some_and(|facts| !facts.may_fire(at, edge)) {
+            if analysis.is_some_and(|analysis| !analysis.may_fire(at, edge)) {
                 continue;
             }
             for branch in graph.branches(edge) {
@@ -80,24 +85,24 @@ impl Liveness {
     pub fn too_many_general(
         &self,
         timings: &[Timing],
-        facts: &Facts,
+        analysis: &StaticAnalysis,
         allowed: usize,
     ) -> Option<Vec<ClockId>> {
         let is_general = |clock: &ClockId| timings[clock.index()].is_general();
-        let general: Vec<_> = facts.clock_ids().filter(is_general).collect();
-        facts.graph.ids().find_map(|at| {
+        let general: Vec<_> = analysis.clock_ids().filter(is_general).collect();
+        analysis.graph.ids().find_map(|at| {
             let runs = |&clock: &ClockId| {
                 self.packing.get(self.mask(at), clock) != Status::IDLE
-                    && !facts.is_expired(at, clock)
+                    && !analysis.is_expired(at, clock)
             };
             let running = general.iter().copied().filter(runs);
-            (running.clone().count() > allowed && facts.time_may_pass(at))
+            (running.clone().count() > allowed && analysis.time_may_pass(at))
                 .then(|| running.take(allowed + 1).collect())
         })
     }
 }
 
-/// More than `allowed` general clocks in the guards of one location. It takes no facts, and so may count expired ones.
+/// More than `allowed` general clocks in the guards of one location. It takes no analysis, and so may count expired ones.
 pub(crate) fn too_many_awaited(
     timings: &[Timing],
     graph: &LocationGraph,

@@ -22,11 +22,11 @@ use crate::engine::stall::Stall;
 use crate::engine::{
     Attempt, Convergence, EarlierEnds, InnerEnd, Limit, OuterEnd, Question, Refinement, Subject,
 };
-use crate::model::{Clock, Facts};
+use crate::model::{Clock, StaticAnalysis};
 use crate::numeric::{Interval, Rational, approximate, ratio};
 use crate::property::{Measure, Model};
 use crate::scheduler::Scheduler;
-use crate::scheduler::class::{Observer, SchedulerClass};
+use crate::scheduler::class::{SchedulerClass, SchedulerSet};
 
 const MOST_STATES: usize = 1 << 14;
 const FEWEST_CELLS: f64 = 16.0;
@@ -50,7 +50,7 @@ pub(super) fn takes_window(model: &Model) -> bool {
 
 pub(super) struct Renewal<'a> {
     question: Question<'a>,
-    facts: &'a Facts<'a>,
+    analysis: &'a StaticAnalysis<'a>,
     timings: Vec<Timing>,
     deadline: &'a Rational,
     process: Option<Process>,
@@ -63,10 +63,14 @@ pub(super) struct Renewal<'a> {
 
 impl<'a> Renewal<'a> {
     /// The question has a positive deadline.
-    pub fn new(question: Question<'a>, facts: &'a Facts<'a>, timings: Vec<Timing>) -> Self {
+    pub fn new(
+        question: Question<'a>,
+        analysis: &'a StaticAnalysis<'a>,
+        timings: Vec<Timing>,
+    ) -> Self {
         Self {
             question,
-            facts,
+            analysis,
             timings,
             deadline: &question.deadline.expect("there is a deadline").time,
             process: None,
@@ -82,7 +86,7 @@ impl<'a> Renewal<'a> {
     fn process(&self, budget: &Budget) -> Result<Option<Process>, Halt> {
         let setting = Setting {
             question: self.question,
-            facts: Some(self.facts),
+            analysis: Some(self.analysis),
             timings: self.timings.clone(),
             remembers: false,
             state_limit: MOST_STATES,
@@ -167,20 +171,20 @@ impl<'a> Renewal<'a> {
         let inner = |direction| InnerEnd {
             direction,
             value: value.worst(direction).clone(),
-            observer: Observer::true_view(SchedulerClass::LOCATION_ONLY),
+            scheduler_set: SchedulerSet::true_view(SchedulerClass::LOCATION_ONLY),
             witness: wants_witness.then(|| Arc::new(Scheduler::random())),
         };
-        let (inner, observer) = match self.question.subject {
+        let (inner, scheduler_set) = match self.question.subject {
             Subject::Class(_) => (
                 Direction::BOTH.map(inner).into(),
-                Observer::true_view(SchedulerClass::PROPHETIC),
+                SchedulerSet::true_view(SchedulerClass::PROPHETIC),
             ),
-            Subject::One(policy) => (Vec::new(), policy.observer().clone()),
+            Subject::One(policy) => (Vec::new(), policy.scheduler_set().clone()),
         };
         let outer = |direction| OuterEnd {
             direction,
             value: value.best(direction).clone(),
-            observer: observer.clone(),
+            scheduler_set: scheduler_set.clone(),
         };
         (inner, Direction::BOTH.map(outer).into())
     }

@@ -22,7 +22,7 @@ use crate::model::LocationId;
 use crate::numeric::Interval;
 use crate::property::{Measure, Model};
 use crate::scheduler::Scheduler;
-use crate::scheduler::class::{Observer, SchedulerClass};
+use crate::scheduler::class::{SchedulerClass, SchedulerSet};
 
 /// Of the precision, what stopping early may cost in one phase.
 const SHARE_OF_A_PHASE: f64 = 0.2;
@@ -184,24 +184,24 @@ impl<'a> Steps<'a> {
             history: table.has_choices(),
             ..SchedulerClass::LOCATION_ONLY
         };
-        let observer = Observer::true_view(class);
+        let scheduler_set = SchedulerSet::true_view(class);
         let mut witness = None;
         if self.question.wants_witness {
             let rules = witness::rules(&self.question, table, pass.decisions, budget)?;
-            let mut scheduler = Scheduler::new(observer.clone(), rules);
+            let mut scheduler = Scheduler::new(scheduler_set.clone(), rules);
             scheduler.complete_at_random();
             witness = Some(Arc::new(scheduler));
         }
         attempt.inner.push(InnerEnd {
             direction,
             value: value.worst(direction).clone(),
-            observer,
+            scheduler_set,
             witness,
         });
         attempt.outer.push(OuterEnd {
             direction,
             value: value.best(direction).clone(),
-            observer: Observer::true_view(SchedulerClass::PROPHETIC),
+            scheduler_set: SchedulerSet::true_view(SchedulerClass::PROPHETIC),
         });
         Ok(())
     }

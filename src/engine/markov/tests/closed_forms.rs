@@ -38,7 +38,7 @@ fn against_clock(law: &str) -> String {
 #[test]
 fn an_exponential_queue_is_the_gamblers_ruin() {
     let case = Case::new(&queue("exponential(3)", 12), Exact);
-    let found = case.bound(&observer("prophetic"), Max);
+    let found = case.bound(&scheduler_set("prophetic"), Max);
     assert_eq!(found.bracket.exact(), Some(&ratio(2, 3i64.pow(12) - 1)));
     assert_eq!(found.class(), "ml:l");
 }
@@ -91,7 +91,7 @@ fn a_prophet_gets_no_outer_end_while_clocks_run() {
     let case = Case::new(PROPHET, Exact);
     assert_eq!(case.max().exact(), Some(&ratio(3, 4)));
     assert_eq!(
-        case.bound(&observer("ml:l,o"), Max).bracket,
+        case.bound(&scheduler_set("ml:l,o"), Max).bracket,
         Bracket::new(ratio(3, 4), ratio(1, 1))
     );
     let seer = case.policy("class ml:l,o\nat bet if before(x, y) go on_x\nat bet go on_y");
@@ -116,13 +116,13 @@ fn a_history_remembers_whether_a_clock_was_started() {
         "start -> 1/2: a + 1/2: b\na -> bet restart x, y\nb -> bet restart y",
     );
     let case = Case::new(&text, Exact);
-    let found = case.bound(&observer("hist:l"), Max);
+    let found = case.bound(&scheduler_set("hist:l"), Max);
     assert_eq!(
         (found.bracket.exact(), found.class().as_str()),
         (Some(&ratio(7, 8)), "hist:l")
     );
     assert_eq!(
-        case.bound(&observer("ml:l"), Max).bracket,
+        case.bound(&scheduler_set("ml:l"), Max).bracket,
         Bracket::new(ratio(5, 8), ratio(7, 8))
     );
 }
@@ -131,7 +131,7 @@ fn a_history_remembers_whether_a_clock_was_started() {
 fn the_best_choice_switches_with_the_time_left() {
     for width in [1e-4, 1e-11] {
         let case = Case::new(TIMED_CHOICE, Absolute(width)).within(ratio(2, 1));
-        let found = case.bound(&observer("prophetic"), Max);
+        let found = case.bound(&scheduler_set("prophetic"), Max);
         case.assert_close(&found.bracket, work_then_gamble(2.0 - LN_2));
         assert_eq!(found.class(), "ml:l,t");
         case.assert_close(
@@ -144,15 +144,15 @@ fn the_best_choice_switches_with_the_time_left() {
 #[test]
 fn a_class_that_sees_less_of_the_time_gets_a_witness_that_it_can_run() {
     let case = Case::new(TIMED_CHOICE, Absolute(1e-9)).within(ratio(2, 1));
-    for (observer, switch) in [
-        (observer("ml:l"), 2.0),
+    for (scheduler_set, switch) in [
+        (scheduler_set("ml:l"), 2.0),
         (on_grid("hist:l,v", 4), 2.0),
         (on_grid("ml:l,t", 4), 1.25),
     ] {
-        let bracket = case.bound(&observer, Max).bracket;
+        let bracket = case.bound(&scheduler_set, Max).bracket;
         assert!(
             (bracket.lower() - work_then_gamble(switch)).abs() < 1e-9,
-            "{observer:?} {}",
+            "{scheduler_set:?} {}",
             bracket.lower()
         );
         assert_holds(&bracket, work_then_gamble(2.0 - LN_2));
@@ -181,7 +181,7 @@ fn a_distant_deadline_costs_no_more_than_the_chain_takes_to_settle() {
         .within(ratio(1_000_000_000_000_000, 1));
     case.assert_close(
         &case
-            .ask(Subject::Class(&observer("ml:l")), Max)
+            .ask(Subject::Class(&scheduler_set("ml:l")), Max)
             .unwrap()
             .bracket,
         1.0 / 15.0,
@@ -216,7 +216,7 @@ fn a_scheduler_must_leave_a_zero_time_loop_also_under_a_deadline() {
 #[test]
 fn a_choice_in_a_period_follows_the_age_of_the_clock() {
     let case = Case::new(&against_clock("deterministic(2)"), Absolute(1e-3));
-    let found = case.bound(&observer("ml:l,v"), Max);
+    let found = case.bound(&scheduler_set("ml:l,v"), Max);
     case.assert_close(&found.bracket, work_then_gamble(2.0 - LN_2));
     assert_eq!(found.class(), "ml:l,v");
     // With a uniform law, working wins with 1 - (1 - e^-r) / r when r is left of the support.
@@ -260,7 +260,7 @@ fn a_timelock_is_named() {
     let text = "clock x ~ exponential(1)\ninitial a\ngoal d\na -> b restart x\nb -> c when x\nc -> b\nb -> d when x, y\nclock y ~ exponential(1)";
     let text = text.replace("a -> b restart x", "a -> b restart x, y");
     let error = Case::new(&text, Exact)
-        .ask(Subject::Class(&observer("ml:l")), Min)
+        .ask(Subject::Class(&scheduler_set("ml:l")), Min)
         .err()
         .unwrap();
     assert!(
@@ -272,7 +272,7 @@ fn a_timelock_is_named() {
 #[test]
 fn a_second_general_clock_is_refused_by_name() {
     let refusal = |case: Case| {
-        case.ask(Subject::Class(&observer("ml:l")), Max)
+        case.ask(Subject::Class(&scheduler_set("ml:l")), Max)
             .err()
             .unwrap()
     };

@@ -47,13 +47,13 @@ fn all_classes_agree_in_both_views_without_a_deadline() {
     let case = jani("ma", &COIN_OR_RACE, Precision::Exact);
     for class in SchedulerClass::all() {
         for view in [View::True, View::Grid(ratio(3, 1))] {
-            let observer = Observer { class, view };
+            let scheduler_set = SchedulerSet { class, view };
             assert_eq!(
-                case.bound(&observer, Direction::Max).bracket.exact(),
+                case.bound(&scheduler_set, Direction::Max).bracket.exact(),
                 Some(&ratio(3, 4))
             );
             assert_eq!(
-                case.bound(&observer, Direction::Min).bracket.exact(),
+                case.bound(&scheduler_set, Direction::Min).bracket.exact(),
                 Some(&ratio(1, 2))
             );
         }
@@ -66,7 +66,9 @@ fn under_a_deadline_the_race_pays_while_there_is_time() {
     let (switch, end) = (3.0 - 3f64.ln(), (-3f64).exp());
     let truth = 0.75 * (1.0 - (-switch).exp() - switch * end) + 0.5 * ((-switch).exp() - end);
     case.assert_close(
-        &case.bound(&observer("prophetic"), Direction::Max).bracket,
+        &case
+            .bound(&scheduler_set("prophetic"), Direction::Max)
+            .bracket,
         truth,
     );
 }
@@ -85,7 +87,7 @@ fn a_scheduler_may_loop_for_ever_only_in_a_model_without_time() {
     let timed = jani("mdp", &moves, Precision::Exact).within(ratio(1, 1));
     assert!(
         timed
-            .ask(Subject::Class(&observer("ml:l")), Direction::Max)
+            .ask(Subject::Class(&scheduler_set("ml:l")), Direction::Max)
             .is_err_and(|error| error.contains("no time"))
     );
 }

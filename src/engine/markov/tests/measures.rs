@@ -111,7 +111,7 @@ fn rewards_in_a_zero_time_loop_are_counted() {
     case.assert_close(&case.max(), -4.0 * (-2f64).exp_m1());
     let endless = FEE_OR_RENT.replace("[fee] c -> paid", "[fee] c -> c");
     let case = Case::asking(&endless, "R=? [C<=2]", Absolute(1e-6));
-    let class = observer("non-prophetic");
+    let class = scheduler_set("non-prophetic");
     let most = case.ask(Subject::Class(&class), Max).unwrap().bracket;
     assert_eq!(most.upper(), f64::INFINITY);
     let least = case.ask(Subject::Class(&class), Min).unwrap().bracket;
@@ -146,13 +146,13 @@ fn a_queue_with_room_for_two_has_its_long_run_share() {
 fn a_delay_without_a_mean_takes_for_ever() {
     let case = Case::asking(&queue("pareto(1, 1)", 2), "S=? [goal]", Relative(1e-6));
     let refusal = case
-        .ask(Subject::Class(&observer("ml:l")), Max)
+        .ask(Subject::Class(&scheduler_set("ml:l")), Max)
         .err()
         .unwrap();
     assert!(refusal.contains("`s` has no finite mean"));
     let text = "clock x ~ pareto(1, 1)\ninitial a\ngoal c\na -> b restart x\nb -> c when x";
     let found =
-        Case::asking(text, "T=? [F goal]", Exact).ask(Subject::Class(&observer("ml:l")), Min);
+        Case::asking(text, "T=? [F goal]", Exact).ask(Subject::Class(&scheduler_set("ml:l")), Min);
     assert_eq!(found.unwrap().bracket.lower(), f64::INFINITY);
 }
 
@@ -185,7 +185,7 @@ fn one_pass_serves_all_time_bounds() {
         let mut case = Case::asking(text, "R=? [C<=3]", Absolute(1e-6));
         case.earlier_times = vec![ratio(3, 2), ratio(2, 1)];
         let found = case
-            .ask(Subject::Class(&observer("non-prophetic")), Min)
+            .ask(Subject::Class(&scheduler_set("non-prophetic")), Min)
             .unwrap();
         for (bracket, time) in found.earlier.iter().zip([1.5, 2.0]) {
             assert_holds(bracket, truth(time));

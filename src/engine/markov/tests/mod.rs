@@ -15,7 +15,7 @@ use crate::numeric::{Extended, Rational, ratio};
 use crate::parse::testing::{asking, policy, read};
 use crate::property::{Deadline, Model};
 use crate::scheduler::Policy;
-use crate::scheduler::class::{Observer, View};
+use crate::scheduler::class::{SchedulerSet, View};
 
 #[derive(Clone)]
 struct Case {
@@ -34,14 +34,14 @@ struct Found {
     earlier: Vec<Bracket>,
 }
 
-fn observer(class: &str) -> Observer {
-    Observer::true_view(class.parse().unwrap())
+fn scheduler_set(class: &str) -> SchedulerSet {
+    SchedulerSet::true_view(class.parse().unwrap())
 }
 
-fn on_grid(class: &str, factor: i64) -> Observer {
-    Observer {
+fn on_grid(class: &str, factor: i64) -> SchedulerSet {
+    SchedulerSet {
         view: View::Grid(ratio(factor, 1)),
-        ..observer(class)
+        ..scheduler_set(class)
     }
 }
 
@@ -94,8 +94,8 @@ impl Case {
             earlier_times: &self.earlier_times,
             wants_witness: self.wants_witness,
         };
-        let facts = crate::engine::LazyFacts::new(automaton, &graph);
-        let mut method = start(question, &facts)?;
+        let analysis = crate::engine::LazyAnalysis::new(automaton, &graph);
+        let mut method = start(question, &analysis)?;
         let mut found = Found {
             bracket: Bracket::unknown(&self.model.property),
             inner: None,
@@ -112,10 +112,12 @@ impl Case {
             for end in attempt.outer {
                 match subject {
                     Subject::Class(asked) if end.direction != direction => {
-                        assert!(end.observer.contains(asked))
+                        assert!(end.scheduler_set.contains(asked))
                     }
                     Subject::Class(asked)
-                        if !end.observer.at_least_as_strong(asked, deadline.is_some()) => {}
+                        if !end
+                            .scheduler_set
+                            .at_least_as_strong(asked, deadline.is_some()) => {}
                     _ => ends.push((end.direction, end.value)),
                 }
             }
@@ -124,7 +126,9 @@ impl Case {
                 .into_iter()
                 .filter(|end| end.direction == direction)
             {
-                assert!(matches!(subject, Subject::Class(asked) if asked.contains(&end.observer)));
+                assert!(
+                    matches!(subject, Subject::Class(asked) if asked.contains(&end.scheduler_set))
+                );
                 ends.push((direction.opposite(), end.value.clone()));
                 found.inner = found
                     .inner
@@ -161,8 +165,8 @@ impl Case {
     }
 
     /// Also checks that the witness, written and read again, evaluates to the inner end.
-    fn bound(&self, observer: &Observer, direction: Direction) -> Found {
-        let found = self.ask(Subject::Class(observer), direction).unwrap();
+    fn bound(&self, scheduler_set: &SchedulerSet, direction: Direction) -> Found {
+        let found = self.ask(Subject::Class(scheduler_set), direction).unwrap();
         let value = self.value(&self.policy(&found.witness(&self.model)));
         let slack = self.precision.allowed_width(value.upper()) + 1e-12;
         let inner = Bracket::point(found.bracket.worst(direction).clone()).lower();
@@ -184,12 +188,12 @@ impl Case {
     }
 
     fn max(&self) -> Bracket {
-        self.bound(&observer("non-prophetic"), Direction::Max)
+        self.bound(&scheduler_set("non-prophetic"), Direction::Max)
             .bracket
     }
 
     fn min(&self) -> Bracket {
-        self.bound(&observer("non-prophetic"), Direction::Min)
+        self.bound(&scheduler_set("non-prophetic"), Direction::Min)
             .bracket
     }
 
@@ -248,6 +252,6 @@ impl Found {
     }
 
     fn class(&self) -> String {
-        self.inner.as_ref().unwrap().observer.class.to_string()
+        self.inner.as_ref().unwrap().scheduler_set.class.to_string()
     }
 }

@@ -36,9 +36,9 @@ fn simulated(case: &Case, policy: &Policy, seed: u64) -> (f64, f64) {
 /// Witnesses attain their ends, and a sampled scheduler lies in its own bracket and in those of its class.
 fn agrees_with_the_simulator(case: &Case, seed: u64) -> usize {
     let class = SchedulerClass::all().nth(seed as usize % 18).unwrap();
-    let observers = [
-        observer("non-prophetic"),
-        Observer {
+    let scheduler_sets = [
+        scheduler_set("non-prophetic"),
+        SchedulerSet {
             class,
             view: View::Grid(ratio(2, 1)),
         },
@@ -53,8 +53,8 @@ fn agrees_with_the_simulator(case: &Case, seed: u64) -> usize {
     );
     let mut closed = 0;
     for direction in Direction::BOTH {
-        for (index, observer) in observers.iter().enumerate() {
-            let found = case.bound(observer, direction);
+        for (index, scheduler_set) in scheduler_sets.iter().enumerate() {
+            let found = case.bound(scheduler_set, direction);
             let (lower, upper) = (found.bracket.lower(), found.bracket.upper());
             let (least, most) = simulated(case, &case.policy(&found.witness(&case.model)), seed);
             assert!(

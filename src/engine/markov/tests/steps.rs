@@ -37,7 +37,7 @@ fn walk(kind: &str, first: Value) -> String {
 #[test]
 fn every_measure_agrees_with_the_counter_and_has_a_witness() {
     let one = json!({"op": "=", "left": "x", "right": 1});
-    let class = observer("hist:l");
+    let class = scheduler_set("hist:l");
     for kind in ["mdp", "dtmc"] {
         for formula in [
             "P=? [F<=3 x = 4]",
@@ -88,7 +88,7 @@ fn a_billion_steps_take_no_longer_than_the_walk_takes_to_settle() {
         case.model = case.model.folded.as_deref().unwrap().clone();
         case.wants_witness = false;
         let found = case
-            .ask(Subject::Class(&observer("hist:l")), Direction::Max)
+            .ask(Subject::Class(&scheduler_set("hist:l")), Direction::Max)
             .unwrap();
         case.assert_close(&found.bracket, ask("P=? [F x = 4]").max().lower());
     }

@@ -8,7 +8,7 @@ use crate::engine::{Subject, pieces};
 use crate::mdp::solve::Precision;
 use crate::numeric::ratio;
 use crate::parse::random_model::{Laws, RandomModel};
-use crate::scheduler::class::{Observer, SchedulerClass};
+use crate::scheduler::class::{SchedulerClass, SchedulerSet};
 use crate::simulation::estimate;
 
 /// A case with a formula in place of the model's goal.
@@ -261,9 +261,9 @@ fn best_bet() -> f64 {
 #[test]
 fn what_it_cannot_bound_is_refused_or_left_open() {
     let refusal = |text: &str, class: SchedulerClass| {
-        let subject = Observer::true_view(class);
-        Case::new(start, text, 1e-3).ask(Subject::Class(&subject), |question, facts| {
-            start(question, facts).err()
+        let subject = SchedulerSet::true_view(class);
+        Case::new(start, text, 1e-3).ask(Subject::Class(&subject), |question, analysis| {
+            start(question, analysis).err()
         })
     };
     let blind = SchedulerClass::NON_PROPHETIC;

@@ -16,7 +16,7 @@ use crate::engine::Subject;
 use crate::engine::skeleton::{Kind, Node, Skeleton, Style};
 use crate::engine::testing::{Case, race};
 use crate::numeric::{Rational, approximate, ratio};
-use crate::scheduler::class::{Observer, SchedulerClass};
+use crate::scheduler::class::{SchedulerClass, SchedulerSet};
 
 const TOLERANCE: Tolerance = Tolerance {
     absolute: 1e-14,
@@ -42,31 +42,32 @@ impl Coarse {
     }
 
     fn with<T>(&self, job: impl FnOnce(&Passes) -> T) -> T {
-        let (observer, budget) = (SchedulerClass::NON_PROPHETIC, Budget::unlimited());
-        let observer = Observer::true_view(observer);
-        self.case.ask(Subject::Class(&observer), |question, facts| {
-            let measure = &question.property.measure;
-            let style = Style {
-                tail_mass: self.tail_mass,
-                leaves_unseen: self.leaves_unseen,
-                ..Style::PLAIN
-            };
-            let (skeleton, clocks) = Skeleton::new(&question, facts, style).unwrap();
-            let cuts = |axis| Cuts::first(axis, &clocks, self.cut.clone(), None);
-            let cuts: Vec<Cuts> = skeleton.axes.iter().map(cuts).collect();
-            let (stages, scheme) = (skeleton.stages(), Scheme::new(2, skeleton.most_axes()));
-            let laws = (&clocks, &mut Hazards::default());
-            let grid = Grid::new((&skeleton, &stages), &cuts, &scheme, laws, &budget).unwrap();
-            job(&Passes {
-                grid: &grid,
-                chooser: Chooser::Best(Direction::Max),
-                strays: &Strays::new(&grid, &clocks, measure),
-                tolerance: TOLERANCE,
-                is_long_run: false,
-                budget: &budget,
-                work: AtomicU64::new(0),
+        let (scheduler_set, budget) = (SchedulerClass::NON_PROPHETIC, Budget::unlimited());
+        let scheduler_set = SchedulerSet::true_view(scheduler_set);
+        self.case
+            .ask(Subject::Class(&scheduler_set), |question, analysis| {
+                let measure = &question.property.measure;
+                let style = Style {
+                    tail_mass: self.tail_mass,
+                    leaves_unseen: self.leaves_unseen,
+                    ..Style::PLAIN
+                };
+                let (skeleton, clocks) = Skeleton::new(&question, analysis, style).unwrap();
+                let cuts = |axis| Cuts::first(axis, &clocks, self.cut.clone(), None);
+                let cuts: Vec<Cuts> = skeleton.axes.iter().map(cuts).collect();
+                let (stages, scheme) = (skeleton.stages(), Scheme::new(2, skeleton.most_axes()));
+                let laws = (&clocks, &mut Hazards::default());
+                let grid = Grid::new((&skeleton, &stages), &cuts, &scheme, laws, &budget).unwrap();
+                job(&Passes {
+                    grid: &grid,
+                    chooser: Chooser::Best(Direction::Max),
+                    strays: &Strays::new(&grid, &clocks, measure),
+                    tolerance: TOLERANCE,
+                    is_long_run: false,
+                    budget: &budget,
+                    work: AtomicU64::new(0),
+                })
             })
-        })
     }
 
     /// Runs a job on the first slab, where each mode's field is this function of the position on its last axis.
@@ -289,9 +290,9 @@ fn a_pole_is_paid_for() {
 #[test]
 fn the_stays_and_the_crowding_are_bounded() {
     let case = Case::new(start, &race("uniform(0, 4)", "uniform(0, 1/10)"), 1e-3);
-    let observer = Observer::true_view(SchedulerClass::NON_PROPHETIC);
-    case.ask(Subject::Class(&observer), |question, facts| {
-        let clocks = Setting::new(question, facts).unwrap().clocks;
+    let scheduler_set = SchedulerSet::true_view(SchedulerClass::NON_PROPHETIC);
+    case.ask(Subject::Class(&scheduler_set), |question, analysis| {
+        let clocks = Setting::new(question, analysis).unwrap().clocks;
         // Restarted for ever, the second clock expires 20 times in a unit of time, and may restart the first.
         assert!(clocks.stay_rate() >= 20.5 && clocks.crowding(1) >= 80.0);
     });

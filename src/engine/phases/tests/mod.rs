@@ -8,7 +8,7 @@ use crate::engine::{Question, Subject};
 use crate::mdp::solve::Precision;
 use crate::numeric::ratio;
 use crate::parse::random_model::{Laws, RandomModel};
-use crate::scheduler::class::{Observer, SchedulerClass};
+use crate::scheduler::class::{SchedulerClass, SchedulerSet};
 
 /// A unit that is renewed at once, with a reward for each renewal and one while it is in its first life.
 fn renewals(law: &str) -> String {
@@ -79,16 +79,16 @@ fn one_pass_serves_earlier_times_from_0_on() {
         "R{\"fresh\"}=? [I=2]",
         1e-4,
     );
-    let (observer, times) = (
-        Observer::true_view(SchedulerClass::NON_PROPHETIC),
+    let (scheduler_set, times) = (
+        SchedulerSet::true_view(SchedulerClass::NON_PROPHETIC),
         [0, 1].map(|time| ratio(time, 1)),
     );
-    case.ask(Subject::Class(&observer), |question, facts| {
+    case.ask(Subject::Class(&scheduler_set), |question, analysis| {
         let question = Question {
             earlier_times: &times,
             ..question
         };
-        let mut refinement = start(question, facts).unwrap();
+        let mut refinement = start(question, analysis).unwrap();
         let open = [(Direction::Max, Bracket::unit())];
         refinement.refine(&open, &Budget::unlimited()).unwrap();
         let earlier = refinement.earlier_ends();

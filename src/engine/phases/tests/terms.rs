@@ -18,7 +18,7 @@ use crate::engine::skeleton::{Skeleton, Style};
 use crate::engine::testing::Case;
 use crate::model::law::Law;
 use crate::numeric::{Interval, ratio};
-use crate::scheduler::class::{Observer, SchedulerClass};
+use crate::scheduler::class::{SchedulerClass, SchedulerSet};
 
 /// This multiple of the exponential law with a rate.
 fn exponential(rate: f64, factor: Complex) -> PhasedLaw {
@@ -143,9 +143,9 @@ fn the_starts_are_bounded_by_renewals_by_their_causes_and_by_the_stays() {
             "R{\"count\"}=? [C<=100]"
         };
         let case = Case::asking(start, text, formula, 1.0);
-        let observer = Observer::true_view(SchedulerClass::NON_PROPHETIC);
-        case.ask(Subject::Class(&observer), |question, facts| {
-            let (skeleton, clocks) = Skeleton::new(&question, facts, Style::PLAIN).unwrap();
+        let scheduler_set = SchedulerSet::true_view(SchedulerClass::NON_PROPHETIC);
+        case.ask(Subject::Class(&scheduler_set), |question, analysis| {
+            let (skeleton, clocks) = Skeleton::new(&question, analysis, Style::PLAIN).unwrap();
             starts(&Chain::new(&skeleton).unwrap(), &clocks, 100.0)
         })
     };

@@ -8,7 +8,7 @@ use crate::engine::testing::{Case, race};
 use crate::mdp::solve::Precision;
 use crate::numeric::ratio;
 use crate::parse::random_model::{Laws, RandomModel};
-use crate::scheduler::class::{Observer, SchedulerClass};
+use crate::scheduler::class::{SchedulerClass, SchedulerSet};
 use crate::simulation::estimate;
 
 #[test]
@@ -113,9 +113,9 @@ fn a_first_grid_that_is_too_fine_gives_way_to_a_coarser_one() {
     )
     .within(ratio(8760, 1));
     case.ask(
-        Subject::Class(&Observer::true_view(SchedulerClass::NON_PROPHETIC)),
-        |question, facts| {
-            let mut refinement = start(question, facts).unwrap();
+        Subject::Class(&SchedulerSet::true_view(SchedulerClass::NON_PROPHETIC)),
+        |question, analysis| {
+            let mut refinement = start(question, analysis).unwrap();
             let open = [(Direction::Max, Bracket::unit())];
             let mut factor = || {
                 refinement

@@ -16,7 +16,7 @@ use super::pomdp::Scores;
 use super::{ObservationFunction, RegionGraph};
 use crate::bracket::Direction;
 use crate::budget::{Budget, Exhausted};
-use crate::model::{Facts, LocationId};
+use crate::model::{LocationId, StaticAnalysis};
 use crate::numeric::{Exact, Rational, Weight, ratio};
 use crate::scheduler::building::situation::{rule, situation};
 use crate::scheduler::{Comparison, Condition, Quantity, Relation, Rule, Scheduler};
@@ -109,12 +109,12 @@ impl Optimum {
         Ok(optimum)
     }
 
-    pub fn witness(&self, shown: &ObservationFunction, facts: &Facts) -> Scheduler {
+    pub fn witness(&self, shown: &ObservationFunction, analysis: &StaticAnalysis) -> Scheduler {
         let rules = self
             .choices
             .iter()
-            .flat_map(|(cell, choices)| cell.rules(choices, shown, facts));
-        Scheduler::new(shown.observer.clone(), rules.collect())
+            .flat_map(|(cell, choices)| cell.rules(choices, shown, analysis));
+        Scheduler::new(shown.scheduler_set.clone(), rules.collect())
     }
 }
 
@@ -143,8 +143,13 @@ impl Cell {
         (cell, knots)
     }
 
-    fn rules(&self, choices: &Choices, shown: &ObservationFunction, facts: &Facts) -> Vec<Rule> {
-        let graph = facts.graph;
+    fn rules(
+        &self,
+        choices: &Choices,
+        shown: &ObservationFunction,
+        analysis: &StaticAnalysis,
+    ) -> Vec<Rule> {
+        let graph = analysis.graph;
         let fractions = shown.fractions(self.at, &self.readings);
         let compare = |form: &[(usize, Exact)], relation| {
             comparison(form, relation, &fractions, &shown.factor)

@@ -10,7 +10,7 @@ use crate::engine::region::{ObservationFunction, RegionGraph};
 use crate::graph::components::strongly_connected;
 use crate::graph::interner::Numbering;
 use crate::mdp::StateId;
-use crate::model::{Facts, LocationId};
+use crate::model::{LocationId, StaticAnalysis};
 use crate::scheduler::{Condition, Decision, Scheduler, Trigger, Update};
 
 /// A belief that the policy reaches and from which it may yet make a choice.
@@ -31,17 +31,17 @@ impl Beliefs {
         policy: &[u32],
         graph: &RegionGraph,
         shown: &ObservationFunction,
-        facts: &Facts,
+        analysis: &StaticAnalysis,
     ) -> Scheduler {
         let nodes = self.nodes(policy);
-        let mut scheduler = Scheduler::new(shown.observer.clone(), Vec::new());
+        let mut scheduler = Scheduler::new(shown.scheduler_set.clone(), Vec::new());
         if let Some(decisions) = decisions_without_memory(&nodes, graph, shown) {
             for (id, index) in decisions {
                 let observation = graph.observation(id);
                 let conditions =
-                    shown.conditions(facts, &shown.without_step(graph.observation(id)));
+                    shown.conditions(analysis, &shown.without_step(graph.observation(id)));
                 scheduler.rules.push(rule(
-                    facts,
+                    analysis,
                     &observation,
                     None,
                     conditions,
@@ -59,7 +59,7 @@ impl Beliefs {
         {
             if let Some(index) = node.decision {
                 scheduler.rules.push(rule(
-                    facts,
+                    analysis,
                     &graph.observation(node.observation),
                     Some(memory),
                     Vec::new(),
@@ -74,12 +74,12 @@ impl Beliefs {
                     .updates
                     .extend(targets.into_iter().map(|(seen, next)| {
                         let conditions = seen.map_or_else(Vec::new, |id| {
-                            shown.conditions(facts, &graph.observation(id))
+                            shown.conditions(analysis, &graph.observation(id))
                         });
                         Update {
                             memory: Some(memory),
                             trigger,
-                            location: Some(facts.graph.location(at).into()),
+                            location: Some(analysis.graph.location(at).into()),
                             condition: Condition::All(conditions),
                             next,
                         }

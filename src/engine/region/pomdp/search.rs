@@ -22,7 +22,7 @@ use crate::budget::{Budget, Exhausted};
 use crate::engine::region::RegionGraph;
 
 use crate::mdp::solve::{Precision, Task, timelock};
-use crate::model::Facts;
+use crate::model::StaticAnalysis;
 use crate::numeric::Extended;
 use crate::scheduler::Decision;
 
@@ -51,7 +51,7 @@ pub(crate) struct Found {
 
 pub(crate) struct Search<'a> {
     graph: &'a RegionGraph,
-    facts: &'a Facts<'a>,
+    analysis: &'a StaticAnalysis<'a>,
     pub flow: Flow<'a>,
     /// The runs up to their first choice, which both directions share.
     root: Frontier,
@@ -68,7 +68,7 @@ struct Node {
 impl<'a> Search<'a> {
     pub fn new(
         graph: &'a RegionGraph,
-        facts: &'a Facts<'a>,
+        analysis: &'a StaticAnalysis<'a>,
         precision: Precision,
         budget: &Budget,
     ) -> Result<Self, Exhausted> {
@@ -76,7 +76,7 @@ impl<'a> Search<'a> {
         let flow = Flow::new(&graph.mdp, exact, budget)?;
         Ok(Self {
             graph,
-            facts,
+            analysis,
             root: Frontier::new(&flow, budget)?,
             flow,
             exact,
@@ -263,7 +263,7 @@ impl<'a> Search<'a> {
         let mut chain = table.apply(&graph.mdp, &graph.roles);
         found.work += 3 * chain.transitions() as u64;
         if graph.may_loop_in_zero_time && may_be_cut_off(&chain) {
-            table = table.wary(graph, self.facts);
+            table = table.wary(graph, self.analysis);
             chain = table.apply(&graph.mdp, &graph.roles);
         }
         if !graph.may_loop_in_zero_time || timelock(&chain, budget)?.is_none() {

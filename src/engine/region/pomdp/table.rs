@@ -2,7 +2,7 @@
 
 use crate::engine::region::{Observation, ObservationFunction, RegionGraph, Role};
 use crate::mdp::{FIRST_STATE, Mdp, MdpBuilder, StateId, UNKNOWN};
-use crate::model::{Facts, GraphEdge};
+use crate::model::{GraphEdge, StaticAnalysis};
 use crate::numeric::{Rational, Weight, ratio};
 use crate::scheduler::{Condition, Decision, EdgeName, Rule, Scheduler};
 
@@ -24,22 +24,22 @@ impl Table {
 
     /// The same, but with a tiny chance for every enabled edge wherever it might keep to a zero-time cycle. It lets
     /// time diverge in all states, explored or not, since every such cycle has a way out.
-    pub fn wary(mut self, graph: &RegionGraph, facts: &Facts) -> Self {
+    pub fn wary(mut self, graph: &RegionGraph, analysis: &StaticAnalysis) -> Self {
         for (id, decision) in (0..).zip(&mut self.0) {
             let Observation {
                 location, enabled, ..
             } = graph.observation(id);
             let branches = |index: usize| {
-                facts
+                analysis
                     .graph
-                    .branches(&facts.graph.edges(location)[enabled[index] as usize])
+                    .branches(&analysis.graph.edges(location)[enabled[index] as usize])
             };
             let targets = shares(decision)
                 .flat_map(|(_, index)| branches(index))
                 .map(|branch| branch.target);
             if targets
                 .chain([location])
-                .all(|at| facts.may_loop_in_zero_time(at))
+                .all(|at| analysis.may_loop_in_zero_time(at))
             {
                 let chance = Weight::ratio(1, STEPS_TO_A_SLIP);
                 let kept = &Weight::ONE - &(&chance * &Weight::ratio(enabled.len() as i64, 1));
@@ -70,7 +70,7 @@ impl Table {
         &self,
         graph: &RegionGraph,
         shown: &ObservationFunction,
-        facts: &Facts,
+        analysis: &StaticAnalysis,
     ) -> Scheduler {
         let is_reached = self.apply(&graph.mdp, &graph.roles).reachable();
         let roles = graph.roles.iter().zip(is_reached);
@@ -82,25 +82,28 @@ impl Table {
         let rule = |id: u32| {
             let observation = graph.observation(id);
             rule(
-                facts,
+                analysis,
                 &observation,
                 None,
-                shown.conditions(facts, &observation),
+                shown.conditions(analysis, &observation),
                 &self.0[id as usize],
             )
         };
-        Scheduler::new(shown.observer.clone(), met.into_iter().map(rule).collect())
+        Scheduler::new(
+            shown.scheduler_set.clone(),
+            met.into_iter().map(rule).collect(),
+        )
     }
 }
 
 pub(super) fn rule(
-    facts: &Facts,
+    analysis: &StaticAnalysis,
     observation: &Observation,
     memory: Option<u32>,
     conditions: Vec<Condition>,
     decision: &Decision,
 ) -> Rule {
-    let edges: &[GraphEdge] = facts.graph.edges(observation.location);
+    let edges: &[GraphEdge] = analysis.graph.edges(observation.location);
     let name = |index: usize| EdgeName::Label(edges[observation.enabled[index] as usize].label);
     let exactly = |share: &Weight| {
         share
@@ -116,7 +119,7 @@ pub(super) fn rule(
     };
     Rule {
         memory,
-        location: Some(facts.graph.location(observation.location).into()),
+        location: Some(analysis.graph.location(observation.location).into()),
         condition: Condition::All(conditions),
         go,
         place: None,

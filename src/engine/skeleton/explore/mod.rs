@@ -10,7 +10,7 @@ use super::placing::{Axes, left_of_delay};
 use super::{
     Age, Choice, Clocks, Kind, MISSED, Nature, Node, REACHED, Running, Skeleton, Style, TIME,
 };
-use crate::model::{ClockId, Facts, GraphBranch, LocationId, Verdict};
+use crate::model::{ClockId, GraphBranch, LocationId, StaticAnalysis, Verdict};
 use crate::numeric::{Interval, Rational, ratio};
 use crate::property::{Deadline, Measure, Rewards};
 
@@ -67,7 +67,7 @@ struct State {
 }
 
 struct Explorer<'a> {
-    facts: &'a Facts<'a>,
+    analysis: &'a StaticAnalysis<'a>,
     clocks: &'a Clocks,
     measure: &'a Measure,
     rewards: Option<&'a Rewards>,
@@ -83,14 +83,14 @@ struct Explorer<'a> {
 
 /// No delay may be 0.
 pub(super) fn explore(
-    facts: &Facts,
+    analysis: &StaticAnalysis,
     clocks: &Clocks,
     (measure, rewards): (&Measure, Option<&Rewards>),
     horizon: Horizon,
     style: Style,
 ) -> Result<Skeleton, String> {
     let mut explorer = Explorer {
-        facts,
+        analysis,
         clocks,
         measure,
         rewards,
@@ -159,12 +159,12 @@ impl<'a> Explorer<'a> {
         now: Option<Rational>,
     ) -> Result<usize, String> {
         for skipped in 0.. {
-            match self.facts.graph.verdict(at) {
+            match self.analysis.graph.verdict(at) {
                 Verdict::Goal => return Ok(REACHED),
-                Verdict::Open if !self.has_goal() || self.facts.may_reach_goal(at) => {}
+                Verdict::Open if !self.has_goal() || self.analysis.may_reach_goal(at) => {}
                 _ => return Ok(MISSED),
             }
-            running.retain(|own| self.facts.is_read(at, own.clock));
+            running.retain(|own| self.analysis.is_read(at, own.clock));
             match self.only_branch(at, &running) {
                 Some(branch)
                     if skipped < MOST_SKIPPED && self.to_reveal(at, &running).is_none() =>
@@ -184,7 +184,7 @@ impl<'a> Explorer<'a> {
     }
 
     fn only_branch(&self, at: LocationId, running: &[Running]) -> Option<&'a GraphBranch> {
-        let graph = self.facts.graph;
+        let graph = self.analysis.graph;
         let [edge] = self.enabled(at, running)[..] else {
             return None;
         };
@@ -202,7 +202,7 @@ impl<'a> Explorer<'a> {
     }
 
     fn after_restarts(&self, branch: &GraphBranch, mut running: Vec<Running>) -> Vec<Running> {
-        for &clock in self.facts.graph.restarts(branch) {
+        for &clock in self.analysis.graph.restarts(branch) {
             match running.binary_search_by_key(&clock, |own| own.clock) {
                 Ok(index) => running[index] = self.started(clock),
                 Err(index) => running.insert(index, self.started(clock)),
@@ -217,7 +217,7 @@ impl<'a> Explorer<'a> {
             self.found.push(state.clone());
             self.found.len() + CONSTANTS - 1
         });
-        let locations = self.facts.graph.len();
+        let locations = self.analysis.graph.len();
         if self.size > MOST_SIZE.min(USUAL_SIZE.0 + USUAL_SIZE.1 * locations) {
             return Err(format!(
                 "{locations} locations with their running clocks are too many"
@@ -247,7 +247,7 @@ impl<'a> Explorer<'a> {
     }
 
     fn enabled(&self, at: LocationId, running: &[Running]) -> Vec<u32> {
-        let graph = self.facts.graph;
+        let graph = self.analysis.graph;
         let runs = |clock: &ClockId| running.binary_search_by_key(clock, |own| own.clock).is_ok();
         let edges = (0..).zip(graph.edges(at));
         let enabled = edges.filter(|(_, edge)| !graph.guard(edge).iter().any(runs));
@@ -281,7 +281,7 @@ impl<'a> Explorer<'a> {
     }
 
     fn take(&mut self, state: &State, edge: u32) -> Result<Kind, String> {
-        let graph = self.facts.graph;
+        let graph = self.analysis.graph;
         let edge = &graph.edges(state.at)[edge as usize];
         let mut terms = Vec::new();
         let mut impulse = Interval::ZERO;

@@ -13,7 +13,8 @@ impl Explorer<'_> {
         let spans = self.axes.spans(&state.running, false);
         if spans.len() > self.style.most_axes {
             let aged = state.running.iter().filter(|own| axis_of(own).is_some());
-            let name = |own: &Running| format!("`{}`", self.facts.clocks[own.clock.index()].name);
+            let name =
+                |own: &Running| format!("`{}`", self.analysis.clocks[own.clock.index()].name);
             let names = aged.map(name).collect::<Vec<_>>().join(", ");
             return Err(format!(
                 "the ages of the clocks {names} matter at once, which is too many"

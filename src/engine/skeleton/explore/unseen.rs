@@ -12,7 +12,7 @@ use crate::numeric::{Interval, Rational};
 
 impl Explorer<'_> {
     fn is_watched(&self, at: LocationId, clock: ClockId) -> bool {
-        let graph = self.facts.graph;
+        let graph = self.analysis.graph;
         let mut edges = graph.edges(at).iter();
         edges.any(|edge| graph.guard(edge).contains(&clock))
     }

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::Facts;
+use super::StaticAnalysis;
 use crate::model::{ClockId, GraphEdge, LocationId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,7 +20,7 @@ const ENTRIES_KEPT_APART: usize = 16;
 /// With more pairs of a location and a clock than this, all entries of a location are joined.
 const SMALL_GRAPH: usize = 1 << 18;
 
-impl<'a> Facts<'a> {
+impl<'a> StaticAnalysis<'a> {
     pub(super) fn may_fire_at_once(&self, at: LocationId, edge: &GraphEdge) -> bool {
         self.entries[at.index()]
             .iter()

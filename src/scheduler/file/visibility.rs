@@ -7,12 +7,12 @@ use num_traits::Signed;
 
 use crate::error::{Error, Result};
 use crate::numeric::Rational;
-use crate::scheduler::class::{Future, Observer, Past, SchedulerClass, View};
+use crate::scheduler::class::{Future, Past, SchedulerClass, SchedulerSet, View};
 use crate::scheduler::{Comparison, Condition, Printer, Quantity, Relation};
 
 pub(super) fn check(
     condition: &Condition,
-    observer: &Observer,
+    scheduler_set: &SchedulerSet,
     after_delay: bool,
     printer: Printer,
 ) -> Result<()> {
@@ -42,11 +42,11 @@ pub(super) fn check(
                             .help("keep it for later with `after delay if delay < 1 remember 1`"));
                     }
                 };
-                require(observer, needed, || {
+                require(scheduler_set, needed, || {
                     format!("see `{}`", printer.quantity(quantity))
                 })?;
             }
-            match &observer.view {
+            match &scheduler_set.view {
                 View::Grid(factor) => check_on_grid(comparison, factor, printer),
                 View::True => Ok(()),
             }
@@ -56,54 +56,58 @@ pub(super) fn check(
                 future: Future::Order,
                 ..SchedulerClass::LOCATION_ONLY
             };
-            require(observer, needed, || {
+            require(scheduler_set, needed, || {
                 "see which clock expires first, as `before` does".into()
             })
         }
-        Condition::Took(_) => check_history(observer, "took"),
+        Condition::Took(_) => check_history(scheduler_set, "took"),
         Condition::Variables(_) | Condition::Enabled(_) => Ok(()),
-        Condition::Not(inner) => check(inner, observer, after_delay, printer),
+        Condition::Not(inner) => check(inner, scheduler_set, after_delay, printer),
         Condition::All(parts) | Condition::Any(parts) => parts
             .iter()
-            .try_for_each(|part| check(part, observer, after_delay, printer)),
+            .try_for_each(|part| check(part, scheduler_set, after_delay, printer)),
     }
 }
 
-pub(super) fn check_history(observer: &Observer, keyword: &str) -> Result<()> {
+pub(super) fn check_history(scheduler_set: &SchedulerSet, keyword: &str) -> Result<()> {
     let needed = SchedulerClass {
         history: true,
         ..SchedulerClass::LOCATION_ONLY
     };
-    require(observer, needed, || {
+    require(scheduler_set, needed, || {
         format!("see the history, as `{keyword}` does")
     })
 }
 
-fn require(observer: &Observer, needed: SchedulerClass, action: impl Fn() -> String) -> Result<()> {
-    let has = |class: SchedulerClass, needed| match observer.view {
+fn require(
+    scheduler_set: &SchedulerSet,
+    needed: SchedulerClass,
+    action: impl Fn() -> String,
+) -> Result<()> {
+    let has = |class: SchedulerClass, needed| match scheduler_set.view {
         View::True => class.can_work_out(needed),
         View::Grid(_) => class.includes(needed),
     };
-    if has(observer.class, needed) {
+    if has(scheduler_set.class, needed) {
         return Ok(());
     }
     let stronger = SchedulerClass::all()
         .rev()
-        .filter(|&class| has(class, needed) && has(class, observer.class));
+        .filter(|&class| has(class, needed) && has(class, scheduler_set.class));
     let way_out = match stronger.min_by_key(|class| class.history) {
         Some(class) => {
             format!("do without it, or declare a class that can, such as `class {class}`")
         }
         None => "do without it, or remove the `view` line and declare `class prophetic`".into(),
     };
-    let view = if observer.view == View::True {
+    let view = if scheduler_set.view == View::True {
         ""
     } else {
         " on a grid"
     };
     Err(Error::new(format!(
         "the class `{}`{view} cannot {}",
-        observer.class,
+        scheduler_set.class,
         action()
     ))
     .help(way_out))

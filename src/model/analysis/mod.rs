@@ -12,7 +12,7 @@ use super::{Clock, ClockId, GraphBranch, GraphEdge, LocationGraph, LocationId, V
 use crate::graph::components::{is_cycle, strongly_connected};
 use crate::graph::reachable;
 
-pub(crate) struct Facts<'a> {
+pub(crate) struct StaticAnalysis<'a> {
     pub graph: &'a LocationGraph,
     pub clocks: &'a [Clock],
     entries: Vec<Vec<Entry>>,
@@ -25,9 +25,9 @@ pub(crate) struct Facts<'a> {
     zero_time_loop: Vec<bool>,
 }
 
-impl<'a> Facts<'a> {
+impl<'a> StaticAnalysis<'a> {
     pub fn new(clocks: &'a [Clock], graph: &'a LocationGraph) -> Self {
-        let mut facts = Self {
+        let mut analysis = Self {
             graph,
             clocks,
             entries: vec![Vec::new(); graph.len()],
@@ -39,20 +39,20 @@ impl<'a> Facts<'a> {
             goal_ahead: Vec::new(),
             zero_time_loop: Vec::new(),
         };
-        facts.find_entries();
+        analysis.find_entries();
         let waits = |at: LocationId| {
-            facts.entries[at.index()]
+            analysis.entries[at.index()]
                 .iter()
-                .any(|entry| !facts.is_urgent(at, entry))
+                .any(|entry| !analysis.is_urgent(at, entry))
         };
-        facts.waits = graph.ids().map(waits).collect();
-        let mut predecessors = std::mem::take(&mut facts.predecessors);
+        analysis.waits = graph.ids().map(waits).collect();
+        let mut predecessors = std::mem::take(&mut analysis.predecessors);
         for source in graph.ids() {
-            facts
+            analysis
                 .branches(source)
                 .for_each(|branch| predecessors[branch.target.index()].push((source, branch)));
         }
-        facts.predecessors = predecessors;
+        analysis.predecessors = predecessors;
         let mut read = vec![false; graph.len() * clocks.len()];
         for at in graph.ids() {
             for clock in graph.edges(at).iter().flat_map(|edge| graph.guard(edge)) {
@@ -62,21 +62,22 @@ impl<'a> Facts<'a> {
                 read[at.index() * clocks.len()..][..clocks.len()].fill(true);
             }
         }
-        facts.spread_until_restart(&mut read);
-        facts.read = read;
-        facts.choice = graph
+        analysis.spread_until_restart(&mut read);
+        analysis.read = read;
+        analysis.choice = graph
             .ids()
             .map(|at| {
-                facts.entries[at.index()]
+                analysis.entries[at.index()]
                     .iter()
-                    .any(|entry| facts.offers_choice(at, entry))
+                    .any(|entry| analysis.offers_choice(at, entry))
             })
             .collect();
-        facts.choice_ahead = facts.leads_to(|at| facts.may_choose(at) || graph.is_frontier(at));
-        facts.goal_ahead =
-            facts.leads_to(|at| graph.verdict(at) == Verdict::Goal || graph.is_frontier(at));
-        facts.zero_time_loop = facts.find_zero_time_loops();
-        facts
+        analysis.choice_ahead =
+            analysis.leads_to(|at| analysis.may_choose(at) || graph.is_frontier(at));
+        analysis.goal_ahead =
+            analysis.leads_to(|at| graph.verdict(at) == Verdict::Goal || graph.is_frontier(at));
+        analysis.zero_time_loop = analysis.find_zero_time_loops();
+        analysis
     }
 
     pub fn clock_ids(&self) -> impl Iterator<Item = ClockId> + Clone + use<> {
