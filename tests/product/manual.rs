@@ -114,8 +114,10 @@ fn the_pages_on_fault_trees_and_large_models() {
 }
 
 #[test]
-fn the_page_on_meshes() {
+fn the_pages_on_engines() {
     check_examples(include_str!("../../docs/methods/mesh.md"));
+    check_examples(include_str!("../../docs/methods/phases.md"));
+    check_examples(include_str!("../../docs/methods/lattice.md"));
 }
 
 #[test]

@@ -38,7 +38,7 @@ use crate::scheduler::class::SchedulerClass;
 use chain::Chain;
 use generator::Generator;
 use replacement::Replacement;
-use transient::{Payoff, Transient};
+use transient::Transient;
 
 /// The time and eight clocks.
 const MOST_AXES: usize = 9;
@@ -186,26 +186,15 @@ impl Phases<'_> {
         )))
     }
 
-    /// With the distance `δ` of all starts together, no value of the phases exceeds `range / (1 − δ)`. Each start
-    /// and each defect moves the value by its share of that.
-    fn enclose(&self, payoff: Payoff) -> Interval {
-        let laws = Interval::point(self.replacement.error());
-        let largest = Interval::point(self.range) / (Interval::ONE - laws);
-        let error = (largest * (laws + Interval::point(payoff.defect))).hi;
-        let value = payoff.amount + Interval::new(-error, error);
-        match value.width().is_finite() {
-            true => value.meet(Interval::new(0.0, self.range)),
-            false => Interval::new(0.0, self.range),
-        }
-    }
-
     fn finish(&mut self, transient: &Transient, attempt: &mut Attempt) {
         let earlier = self
             .earlier_times
             .iter()
             .map(|time| transient.payoff_at(time));
         let payoffs = earlier.chain([transient.so_far]);
-        let values: Vec<Interval> = payoffs.map(|own| self.enclose(own)).collect();
+        let values: Vec<Interval> = payoffs
+            .map(|own| own.enclose(self.replacement.error(), self.range))
+            .collect();
         self.earlier = attempt.set_common_values(&self.question, &values, self.strongest);
         let width = 2.0 * (self.replacement.error() + transient.so_far.defect);
         let least = values.into_iter().min_by(|a, b| a.hi.total_cmp(&b.hi));

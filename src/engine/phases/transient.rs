@@ -42,6 +42,21 @@ pub(super) struct Payoff {
     pub defect: f64,
 }
 
+impl Payoff {
+    /// With the `distance` `δ` of all starts together, no value of the phases exceeds `range / (1 − δ)`. Each start
+    /// and each defect moves the value by its share of that.
+    pub fn enclose(self, distance: f64, range: f64) -> Interval {
+        let laws = Interval::point(distance);
+        let largest = Interval::point(range) / (Interval::ONE - laws);
+        let error = (largest * (laws + Interval::point(self.defect))).hi;
+        let value = self.amount + Interval::new(-error, error);
+        match value.width().is_finite() {
+            true => value.meet(Interval::new(0.0, range)),
+            false => Interval::new(0.0, range),
+        }
+    }
+}
+
 /// A step that was taken.
 pub(super) struct Step {
     pub ends: [Rational; 2],

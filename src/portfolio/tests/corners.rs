@@ -287,7 +287,7 @@ fn a_prophet_gains_from_drawing_a_delay_again() {
     for law in ["uniform(0, 2)", "exponential(1)", "rayleigh(1)"] {
         let text = format!(
             "clock x ~ {law}\ninitial a\ngoal win\na -> b restart x\n[keep] b -> c\n\
-             [again] b -> c restart x\nc -> win when x\nproperty P=? [F<=1 goal]\n"
+             [again] b -> c restart x\nc -> win when x\nproperty soon: P=? [F<=1 goal]\n"
         );
         let model = model(&text);
         let once = Law::new(&model.automaton.clocks()[0].distribution).cdf(Interval::ONE);

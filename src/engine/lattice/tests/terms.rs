@@ -182,10 +182,11 @@ fn coarse_cells_hold_the_value_wherever_a_corner_lies_in_them() {
 
 #[test]
 fn a_tail_that_is_cut_off_widens_the_bracket() {
-    let case = Case::new(start, &race("exponential(1)", "exponential(1/10)"), 0.1);
-    let found = bracket(&case, &ratio(1, 10), 0.01);
-    assert!(
-        found.contains(10.0 / 11.0) && found.width() < 0.5,
-        "{found:?}"
+    // Only the runs in the tail win.
+    let case = Case::new(start, &race("uniform(5, 6)", "exponential(1)"), 0.1);
+    let (found, exact) = (
+        bracket(&case, &ratio(1, 10), 0.01),
+        libm::exp(-5.0) - libm::exp(-6.0),
     );
+    assert!(found.contains(exact) && found.width() < 0.1, "{found:?}");
 }

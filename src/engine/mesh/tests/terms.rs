@@ -300,7 +300,7 @@ fn the_stays_and_the_crowding_are_bounded() {
 
 /// A bet on whether `x` has expired unseen by the time that `ask` does.
 fn unseen() -> Coarse {
-    let text = "clock x ~ rayleigh(1)\nclock ask ~ exponential(1)\nclock y ~ exponential(1e9)\ninitial a\ngoal win\n\
+    let text = "clock x ~ weibull(0.3, 1)\nclock ask ~ exponential(1)\nclock y ~ exponential(1e9)\ninitial a\ngoal win\n\
                 a -> b restart x, ask\nb -> bet when ask\nbet -> yes restart y\nbet -> 1/2: win + 1/2: lose\n\
                 yes -> win when x\nyes -> lose when y\n";
     Coarse {
@@ -320,11 +320,11 @@ fn the_slack_of_a_revealed_clock_covers_its_survival_function() {
             let points = &grid.cuts[grid.skeleton.nodes[node].spans[0].axis].points;
             for (cell, values) in field.values.chunks_exact(grid.scheme.side).enumerate() {
                 let [from, to] = [cell, cell + 1].map(|end| approximate(&points[end]));
-                for x in (0..=20).map(|step| f64::from(step) / 10.0 - 1.0) {
+                for x in (0..=20).map(|step| 2.0 * libm::pow(f64::from(step) / 20.0, 4.0) - 1.0) {
                     let age = from + 0.5 * (1.0 + x) * (to - from);
                     let terms = values.iter().zip(&grid.scheme.lagrange);
                     let own: f64 = terms.map(|(value, basic)| value * basic.at(x)).sum();
-                    let excess = -libm::expm1(-0.5 * age * age) - own;
+                    let excess = -libm::expm1(-libm::pow(age, 0.3)) - own;
                     let [below, above] = field.slack[cell];
                     assert!((-below..=above).contains(&excess), "{age} {excess}");
                 }
@@ -379,4 +379,17 @@ fn defects_that_are_left_cost_their_time_and_their_stays() {
         assert!(cost(0.1, 0.0)[UPPER] >= 0.1 * grid.lengths[0][0]);
         assert!(cost(0.0, 0.1)[UPPER] >= 0.1);
     });
+}
+
+#[test]
+fn a_residual_that_cancels_in_floats_keeps_its_rounding() {
+    let text = race("deterministic(1)", "deterministic(2)");
+    let coarse = Coarse::new(asking(&text, "T=? [F win or lose]", 1e-3));
+    let defect = coarse.defects(|time| 1.0 - time, 0.0)[0];
+    assert!(
+        defect
+            .inside
+            .iter()
+            .all(|side| (4e-15..1e-12).contains(side))
+    );
 }

@@ -8,8 +8,9 @@ use super::super::generator::Generator;
 use super::super::lanes::{Complex, Lanes};
 use super::super::law::PhasedLaw;
 use super::super::radau::Proposal;
+use super::super::replacement::Replacement;
 use super::super::starts::starts;
-use super::super::transient::Transient;
+use super::super::transient::{Payoff, Transient};
 use super::super::verify::{Verdict, verify};
 use super::{renewals, start};
 use crate::budget::Budget;
@@ -158,4 +159,36 @@ fn the_starts_are_bounded_by_renewals_by_their_causes_and_by_the_stays() {
     let shocked = dropped.replace("a -> new restart", "a -> new restart z,")
         + "clock z ~ exponential(3)\nold -> old when z restart y, z\n";
     assert!(bounds(&shocked)[1] >= 340.0);
+}
+
+#[test]
+fn each_start_counts_with_its_distance() {
+    let case = Case::asking(
+        start,
+        &renewals("rayleigh(1)"),
+        "R{\"count\"}=? [C<=9]",
+        1.0,
+    );
+    let scheduler_set = SchedulerSet::true_view(SchedulerClass::NON_PROPHETIC);
+    let [once, often] = case.ask(Subject::Class(&scheduler_set), |question, analysis| {
+        let (_, clocks) = Skeleton::new(&question, analysis, Style::PLAIN).unwrap();
+        [1.0, 64.0].map(|starts| {
+            let mut own = Replacement::new(analysis, &clocks, &[starts], &ratio(9, 1)).unwrap();
+            own.refine((1e-3 * starts, 1e-3 * starts), &Budget::unlimited())
+                .unwrap();
+            own.error()
+        })
+    });
+    assert!(once > 0.0 && often > 63.0 * once, "{once} {often}");
+}
+
+#[test]
+fn distances_and_defects_count_with_the_largest_value_of_the_phases() {
+    let payoff = Payoff {
+        amount: Interval::point(5.0),
+        defect: 0.1,
+    };
+    // That is 10 / (1 - 0.2), for both 0.2 and 0.1.
+    let bracket = payoff.enclose(0.2, 10.0);
+    assert!(bracket.lo <= 1.25 && (8.75..8.76).contains(&bracket.hi));
 }
