@@ -126,7 +126,7 @@ impl<'a> Survey<'a> {
             let unexplored =
                 mass(UNKNOWN) - Cut::ALL.iter().map(|cut| mass(cut.state())).sum::<f64>();
             self.losses.unexplored = self.losses.unexplored.max(unexplored);
-            self.work += 4 * ENTRY_COST * graph.mdp.transitions() as u64;
+            self.work += (3 + visits.passes) * ENTRY_COST * graph.mdp.transitions() as u64;
         }
         Ok(graph)
     }

@@ -1,5 +1,7 @@
 //! Probability pushed forward through an MDP, and values pulled back through one without cycles.
 
+use std::ops::Range;
+
 use crate::bracket::Direction;
 use crate::budget::{Budget, Exhausted};
 use crate::engine::region::{Payoff, weighted};
@@ -11,7 +13,9 @@ use crate::numeric::{Interval, Weight};
 /// Pushing round a cycle ends when this little is left, or after this many entries or sweeps.
 const NEGLIGIBLE: f64 = 1e-15;
 const MOST_PUSHES: usize = 1 << 23;
-const SWEEPS: std::ops::Range<usize> = 8..2000;
+const SWEEPS: Range<usize> = 8..2000;
+/// These suffice to see where a graph loses most.
+const ROUGH_SWEEPS: Range<usize> = 8..128;
 
 pub(crate) struct Flow<'a> {
     pub mdp: &'a Mdp,
@@ -26,6 +30,8 @@ pub(crate) struct Visits {
     pub counts: Vec<Weight>,
     /// At least the mass that was still going round when the pushing ended.
     pub left: f64,
+    /// About how many times the pushing went through the MDP.
+    pub passes: u64,
 }
 
 impl<'a> Flow<'a> {
@@ -71,6 +77,16 @@ impl<'a> Flow<'a> {
         share: impl Fn(StateId, usize) -> Option<Weight>,
         budget: &Budget,
     ) -> Result<Visits, Exhausted> {
+        self.visits_within(SWEEPS, share, budget)
+    }
+
+    fn visits_within(
+        &self,
+        sweeps: Range<usize>,
+        share: impl Fn(StateId, usize) -> Option<Weight>,
+        budget: &Budget,
+    ) -> Result<Visits, Exhausted> {
+        let sweeps = (MOST_PUSHES / self.mdp.transitions().max(1)).clamp(sweeps.start, sweeps.end);
         let mut counts = vec![Weight::ZERO; self.mdp.states()];
         counts[self.mdp.initial() as usize] = Weight::ONE;
         let mut left = Interval::ZERO;
@@ -117,7 +133,6 @@ impl<'a> Flow<'a> {
                     sum + counts[state as usize].enclosure()
                 })
             };
-            let sweeps = (MOST_PUSHES / self.mdp.transitions()).clamp(SWEEPS.start, SWEEPS.end);
             for _ in 0..sweeps {
                 for (total, &state) in totals.iter_mut().zip(component).rev() {
                     let mass =
@@ -138,12 +153,14 @@ impl<'a> Flow<'a> {
         Ok(Visits {
             counts,
             left: left.hi,
+            passes: pushes.div_ceil(self.mdp.states()) as u64,
         })
     }
 
-    /// The visits when every choice is equally likely.
+    /// Roughly the visits when every choice is equally likely.
     pub fn random_visits(&self, budget: &Budget) -> Result<Visits, Exhausted> {
-        self.visits(
+        self.visits_within(
+            ROUGH_SWEEPS,
             |state, _| Some(Weight::ratio(1, self.mdp.choices(state).len() as i64)),
             budget,
         )
