@@ -201,14 +201,15 @@ impl<'a> Portfolio<'a> {
     /// Whether others do all that this worker could.
     fn is_needless(&self, worker: &Worker) -> bool {
         let engine = worker.origin.engine;
+        let covers = |other: &Worker| {
+            let refinement = other.refinement();
+            refinement.is_some_and(|other| other.covers(worker.scheduler_set))
+        };
         let is_covered = |other: &Worker| {
-            let covers = other
-                .refinement()
-                .is_some_and(|other| other.covers(worker.scheduler_set));
-            covers && other.origin.engine == engine && (other.is_asked || !worker.is_asked)
+            covers(other) && other.origin.engine == engine && (other.is_asked || !worker.is_asked)
         };
         let is_exact_elsewhere = |other: &Worker| {
-            other.scheduler_set == worker.scheduler_set
+            (other.scheduler_set == worker.scheduler_set || covers(other))
                 && other.convergence == Some(Convergence::Direct)
                 && other.origin.engine.profile().can_be_exact
         };

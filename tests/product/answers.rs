@@ -120,6 +120,9 @@ fn a_missing_or_empty_model_is_called_so() {
 #[test]
 fn a_forced_method_fails_only_if_all_of_its_engines_refuse() {
     sabound("bound @pumps --within 8760 --precision 0.01 --method markov").exits_with(0);
-    sabound("bound @pert --within 14 --method markov")
-        .assert_refused_with(&["does not apply", "not exponential", "no choice"]);
+    sabound("bound @pert --within 14 --method markov").assert_refused_with(&[
+        "does not apply",
+        "not exponential",
+        "no choice",
+    ]);
 }
