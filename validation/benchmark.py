@@ -44,6 +44,7 @@ CASES = (
     "@rejuvenate --prop crash_in_a_month --max --precision 1e-5",
     "@replace --prop cost_rate --min --relative --precision 1e-6",
     "@jobs --prop in_time --max --precision 0.001",
+    "@jobs --const n=8,deadline=11 --prop in_time --max --precision 0.002",
     "@pert --within 14 --max --precision 0.001",
     "@servers --prop full_within_50 --max --precision 0.005",
     "@crew --prop unreliability --max --relative --precision 0.001",
